@@ -1,0 +1,24 @@
+"""Sizes past which input is refused. All are well above real use."""
+
+from popfund._errors import InputError
+
+ROWS = 20_000_000
+COLUMNS = 2_000
+FILE_BYTES = 2 * 1024**3
+WORKBOOK_BYTES = 1024**3  # once unpacked
+WORKBOOK_CELLS = 50_000_000
+DOCUMENT_BYTES = 16 * 1024**2  # a TOML or XML file, or a rate table
+NESTING = 32
+AGE = 150
+YEARS = 500
+PATHS = 2_000_000
+PATH_YEARS = 100_000_000
+SCENARIOS = 1_000_000
+GROUPS = 50
+CELLS_PER_YEAR = 8
+SOLVER_CELLS = 60_000_000  # classes x entry ages x points of age: bounds the solver's memory
+
+
+def check_count(name: str, value: int, most: int, least: int = 1) -> None:
+    if isinstance(value, bool) or value != int(value) or not least <= value <= most:
+        raise InputError(f"{name}: found {value}; allowed: a whole number from {least} to {most:,}")

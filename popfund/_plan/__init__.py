@@ -1,0 +1,1 @@
+"""The plan: its schema, its keys and the data it names."""

@@ -1,0 +1,1 @@
+"""Rate tables, shared by plans and retirement options."""

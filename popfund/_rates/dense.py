@@ -1,0 +1,125 @@
+"""A table as read, checked for its role and filled in to every whole year."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popfund._errors import SCREENFUL, InputError
+from popfund._readers.rate_table import RateTable
+
+# role -> (the axes it may have, its lowest value, its highest)
+ROLES = {
+    "mortality": ({"age"}, 0.0, 1.0),
+    "decrement": ({"age", "service", "entry_age"}, 0.0, 1.0),
+    "withdrawal": ({"age", "service", "entry_age", "years_to_retirement"}, 0.0, 1.0),
+    "retirement": ({"age", "service", "entry_age"}, 0.0, 1.0),
+    "merit": ({"age", "service"}, -0.5, 0.99),
+    "reduction": ({"age", "service"}, 0.0, 1.0),
+    "improvement": ({"age", "year"}, -0.5, 0.5),
+}
+OLDEST_LAST_AGE = 100  # a mortality table that reaches this age is taken to run to the end of life
+
+
+class Dense(NamedTuple):
+    """values[age, service, year or years to retirement], from the first of each."""
+
+    values: Any
+    first_age: int | None  # None when the table is not by age
+    first_service: int
+    first_year: int
+    by_service: bool
+
+
+def dense(table: RateTable, role: str, interpolate: str | None) -> Dense:
+    _check(table, role)
+    axes = dict(table.axes)
+    if "entry_age" in axes:
+        if "age" in axes:
+            axes["service"] = axes.pop("age") - axes["entry_age"]
+        if "service" not in axes or axes["service"].min() < 0:
+            raise InputError(f"{table.name}: a table by entry age needs service, or ages from entry on")
+    order = [
+        next((name for name in names if name in axes), None)
+        for names in (("age", "entry_age"), ("service",), ("year", "years_to_retirement"))
+    ]
+    at = [axes[name] if name else np.zeros(len(table.values), int) for name in order]
+    first = [int(positions.min()) for positions in at]
+    shape = [int(positions.max()) - low + 1 for positions, low in zip(at, first, strict=True)]
+    if np.prod(shape, dtype=float) > 5e6:
+        raise InputError(f"{table.name}: the table spans too many years ({table.describe()})")
+    values = np.full(shape, np.nan)
+    values[tuple(positions - low for positions, low in zip(at, first, strict=True))] = table.values
+    for axis in (1, 0, 2):
+        ragged = order[0] == "entry_age" and axis == 1  # late entrants have no long service
+        values = np.apply_along_axis(_fill, axis, values, interpolate, ragged=ragged)
+    if np.isnan(values).any():
+        gap = np.argwhere(np.isnan(values))[0] + first
+        point = ", ".join(f"{name} {int(place)}" for name, place in zip(order, gap, strict=True) if name)
+        raise InputError(
+            f"{table.name}: no rate for {point}; a blank is not a zero. "
+            'If the table is printed at sample points, set interpolate = "linear"'
+        )
+    if table.kind == "scale":
+        along = 0 if order[0] else 1
+        values = np.expm1(np.diff(np.log(values), axis=along, append=np.log(values.take([-1], along))))
+    if order[0] == "entry_age":
+        services = np.arange(values.shape[1])
+        ages = np.arange(int((at[0] + at[1]).max()) - first[0] + 1)[:, None]
+        values = values[np.clip(ages - services - first[1], 0, len(values) - 1), services]
+    if order[2] == "years_to_retirement":
+        values, first[2] = np.pad(values, ((0, 0), (0, 0), (first[2], 0)), mode="edge"), 0
+    return Dense(values, first[0] if order[0] else None, first[1], first[2], order[1] is not None)
+
+
+def _fill(line: Any, interpolate: str | None, *, ragged: bool) -> Any:
+    known = np.flatnonzero(~np.isnan(line))
+    if len(known) in (0, len(line)):
+        return line
+    line, places = line.copy(), np.arange(known[0], known[-1] + 1)
+    if interpolate == "step":
+        line[places] = line[known[np.searchsorted(known, places, side="right") - 1]]
+    elif interpolate == "geometric":
+        if (line[known] <= 0).any():
+            raise InputError('interpolate = "geometric" needs rates above zero')
+        gaps = places[np.isnan(line[places])]
+        line[gaps] = np.exp(np.interp(gaps, known, np.log(line[known])))
+    elif interpolate == "linear":
+        line[places] = np.interp(places, known, line[known])
+    if ragged:
+        line[known[-1] :] = line[known[-1]]
+    return line
+
+
+def _check(table: RateTable, role: str) -> None:
+    axes, low, high = ROLES[role]
+    fitting = {
+        "rates",
+        role,
+        *(["scale"] if role == "merit" else []),
+        *(["factors"] if role == "reduction" else []),
+    }
+    if table.kind not in fitting:
+        raise InputError(f"{table.name} is a table of {table.kind}, and cannot serve as {role} rates")
+    if extra := table.axes.keys() - axes:
+        hint = (
+            "pick one year with `year`"
+            if "year" in extra
+            else "for a select table, choose the ultimate `subtable`"
+        )
+        raise InputError(
+            f"{table.name} varies by {' and '.join(sorted(extra))}, but {role} rates may vary only by "
+            f"{' or '.join(sorted(axes))}; {hint}"
+        )
+    if len(table.axes) > 2:
+        raise InputError(f"{table.name} varies by {', '.join(table.axes)}; allowed: two of them at most")
+    bad = np.flatnonzero(((table.values < low) | (table.values > high)) & (table.kind != "scale"))
+    problems = []
+    for index in bad[:SCREENFUL]:
+        row = "" if table.rows is None else f", row {table.rows[index]}"
+        point = ", ".join(f"{name} {at[index]}" for name, at in table.axes.items())
+        problems.append(
+            f"{table.name}{row}, {point}: found {table.values[index]:g}; allowed: "
+            f"a {role} rate from {low:g} to {high:g}"
+        )
+    if problems:
+        raise InputError(*problems)

@@ -1,0 +1,57 @@
+"""Stated rates in words, with the names and sources of their tables."""
+
+from popfund._rates.schema import Rates, TableChoice
+from popfund._readers.files import Files
+from popfund._readers.rates import read_rates
+
+
+def _table_name(section: TableChoice, files: Files) -> str:
+    choice = section.choice()
+    assert choice is not None
+    picks = [
+        *filter(None, [choice.column, choice.year]),
+        *(f"{name} {value}" for name, value in choice.where),
+    ]
+    picks += [f"{section.interpolate} interpolation"] * bool(section.interpolate)
+    return next(iter(read_rates(files, choice).values())).name + "".join(f", {pick}" for pick in picks)
+
+
+def describe(rates: Rates, files: Files) -> str:
+    if rates.male and rates.female:
+        text = f"for men, {describe(rates.male, files)}; for women, {describe(rates.female, files)}"
+    elif rates.join:
+        text = "; ".join(f"from age {part.from_age or 0}, {describe(part, files)}" for part in rates.join)
+    elif rates.blend:
+        text = " plus ".join(
+            f"{100 * (part.weight or 0):g}% of {describe(part, files)}" for part in rates.blend
+        )
+    elif law := rates.makeham:
+        text = f"a Makeham force of {law.a:g} + {law.b:g} x {law.c:g}^age"
+    else:
+        text = _table_name(rates, files) if rates.force is None else f"a constant force of {rates.force:g}"
+    changes = [f"then {describe(rates.ultimate, files)}"] if rates.ultimate else []
+    changes += [f"{rates.outside} outside the table"] * bool(rates.outside)
+    changes += [f"set back {rates.set_back} years"] * bool(rates.set_back)
+    changes += [f"times {rates.multiplier:g}"] * (rates.multiplier != 1)
+    changes += [
+        f"times {band.multiplier:g} at ages {band.from_age} to {band.to_age}"
+        for band in rates.age_multipliers
+    ]
+    if scale := rates.improvement:
+        by = _table_name(scale, files) if scale.rate is None else f"{100 * scale.rate:g}% a year"
+        changes.append(
+            f"improved by {by} from {scale.base_year} "
+            + (f"to {scale.to_year}" if scale.to_year else "generationally")
+        )
+    changes += [f"at least {rates.floor:g}"] if rates.floor else []
+    changes += [f"rounded to {rates.decimals} places"] * bool(rates.decimals)
+    changes += [f"plus a force of {rates.extra_force:g}"] * bool(rates.extra_force)
+    return ", ".join(
+        [f"({text})" if changes and (rates.male or rates.join or rates.blend) else text, *changes]
+    )
+
+
+def sources(rates: Rates, files: Files) -> dict[str, str]:
+    """Each table's name, and what it says of where it came from."""
+    tables = [table for choice in rates.choices() for table in read_rates(files, choice).values()]
+    return {table.name: table.source for table in tables}

@@ -1,0 +1,195 @@
+"""Stated rates as an array over ages.
+
+The arithmetic goes through `xp`, which is NumPy, or `jax.numpy` while a plan is differentiated.
+"""
+
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popfund._errors import InputError
+from popfund._rates.dense import OLDEST_LAST_AGE, Dense, dense
+from popfund._rates.schema import Improvement, Rates, TableChoice
+from popfund._readers.files import Files
+from popfund._readers.rate_table import RateTable
+from popfund._readers.rates import read_rates
+
+
+class Grid(NamedTuple):
+    """The last entry along each of the last two axes applies from there on."""
+
+    rate: Any  # [age, service, calendar year or years to retirement]
+    gaps: Any  # [age]: the table that has no rate there, or the empty text
+    extra_force: Any
+    gompertz_share: Any
+    gompertz_growth: Any
+
+
+def by_sex(rates: Rates, files: Files) -> bool:
+    split = any(part.male is not None for part in rates.walk())
+    return split or any(None not in read_rates(files, choice) for choice in rates.choices())
+
+
+def stretched(rate: Any, shape: tuple[int, ...], xp: ModuleType) -> Any:
+    """Repeats the last entries up to a larger shape."""
+    more = [(0, wanted - size) for size, wanted in zip(rate.shape, shape, strict=True)]
+    return xp.pad(rate, more, mode="edge") if any(after for _, after in more) else rate
+
+
+def aligned(rates: list[Any], xp: ModuleType) -> list[Any]:
+    shape = tuple(np.max([rate.shape for rate in rates], axis=0))
+    return [stretched(rate, shape, xp) for rate in rates]
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    files: Files
+    role: str
+    sex: int | None
+    years: Any = None  # the calendar years wanted for generational rates
+    xp: ModuleType = np
+
+    def grid(self, rates: Rates, ages: Any, outside: str | None = None) -> Grid:
+        xp = self.xp
+        grid = self._source(rates, ages - rates.set_back, rates.outside or outside)
+        if rates.ultimate is not None:
+            grid = self._select_then(
+                grid, rates, self.grid(rates.ultimate, ages - rates.set_back, rates.outside or outside)
+            )
+        scale = rates.multiplier * xp.ones((len(ages), 1, 1))
+        for band in rates.age_multipliers:
+            inside = (ages >= band.from_age) & (ages <= band.to_age)
+            scale = scale * xp.where(inside[:, None, None], band.multiplier, 1.0)
+        if rates.improvement is not None:
+            if self.role != "mortality":
+                raise InputError("improvement applies only to mortality")
+            scale = scale * self._improvement(rates.improvement, ages)[:, None]
+        rate = xp.where((grid.rate < 1) & (grid.rate * scale < 1), grid.rate * scale, 1.0)
+        if rates.floor is not None:
+            rate = xp.where(rate < rates.floor, rates.floor, rate)
+        if rates.decimals is not None:
+            rate = xp.round(rate, rates.decimals)
+        return grid._replace(rate=rate, extra_force=grid.extra_force + rates.extra_force)
+
+    def _source(self, rates: Rates, ages: Any, outside: str | None) -> Grid:
+        xp = self.xp
+        if rates.male is not None and rates.female is not None:
+            if self.sex is None:
+                raise InputError("the rates differ by sex, but no sex is given")
+            return self.grid(rates.female if self.sex else rates.male, ages, outside)
+        if rates.join:
+            chosen = np.searchsorted([part.from_age or 0 for part in rates.join[1:]], ages, side="right")
+            parts = [self.grid(part, ages, outside) for part in rates.join]
+            return self._mixed(parts, [chosen == index for index in range(len(parts))])
+        if rates.blend:
+            parts = [self.grid(part, ages, outside) for part in rates.blend]
+            return self._mixed(parts, [np.full(len(ages), part.weight or 0.0) for part in rates.blend])
+        zeros = np.zeros(len(ages))
+        grid = Grid(None, np.full(len(ages), "", object), zeros, zeros, zeros)
+        if rates.force is not None:
+            return grid._replace(rate=-xp.expm1(-rates.force - zeros)[:, None, None])
+        if (law := rates.makeham) is not None:
+            growth = xp.log(law.c)
+            level = xp.abs(growth) < 1e-6
+            over_year = xp.where(level, 1 + growth / 2, xp.expm1(growth) / xp.where(level, 1.0, growth))
+            growing = law.b * xp.exp(growth * ages) * over_year
+            force = law.a + growing
+            return grid._replace(
+                rate=-xp.expm1(-force)[:, None, None],
+                gompertz_share=growing / xp.where(force > 0, force, 1.0),
+                gompertz_growth=growth + zeros,
+            )
+        rate, gaps = self._looked_up(rates, ages, outside)
+        return grid._replace(rate=rate, gaps=gaps)
+
+    def table(self, section: TableChoice, role: str) -> tuple[RateTable, Dense]:
+        choice = section.choice()
+        assert choice is not None
+        tables = read_rates(self.files, choice)
+        table = tables.get(None) or tables.get(self.sex)
+        if table is None:
+            name = next(iter(tables.values())).name
+            wanted = (
+                "is by sex, but no sex is given"
+                if self.sex is None
+                else f"has no rates for {('men', 'women')[self.sex]}"
+            )
+            raise InputError(f"{name} {wanted}")
+        return table, self.files.once(
+            (table, role, section.interpolate), lambda: dense(table, role, section.interpolate)
+        )
+
+    def _looked_up(self, rates: Rates, ages: Any, outside: str | None) -> tuple[Any, Any]:
+        table, found = self.table(rates, self.role)
+        # Nobody retires before a retirement table begins.
+        below = outside or ("zero" if self.role == "retirement" else None)
+        values = found.values
+        if found.first_service:
+            if below is None:
+                raise InputError(
+                    f"{table.name} starts at service {found.first_service}; start it at 0, or set `outside`"
+                )
+            mode: Any = "edge" if below == "nearest" else "constant"
+            values = np.pad(values, ((0, 0), (found.first_service, 0), (0, 0)), mode=mode)
+        gaps = np.full(len(ages), "", object)
+        if found.first_age is None:
+            if (values >= 1).any() and self.role != "reduction":
+                raise InputError(
+                    f"{table.name}: a rate of 1 needs a table by age; everyone leaves on reaching that age"
+                )
+            return np.repeat(values, len(ages), axis=0), gaps
+        places = ages - found.first_age
+        rate = values[np.clip(places, 0, len(values) - 1)]
+        younger = (places < 0) & (not table.open_below)
+        older = (places >= len(values)) & (not table.open_above)
+        if (values[-1] == 1).all() and self.role != "merit":
+            older[:] = False
+        elif self.role == "mortality" and outside is None and found.first_age + len(values) > OLDEST_LAST_AGE:
+            rate[older], older = 1.0, np.zeros_like(older)
+        for beyond, rule in ((younger, below), (older, outside)):
+            if rule == "zero":
+                rate[beyond] = 0.0
+            elif rule is None:
+                gaps[beyond] = f"{table.name}, which covers {table.describe()}"
+        return rate, gaps
+
+    def _mixed(self, parts: list[Grid], weights: list[Any]) -> Grid:
+        rates = aligned([part.rate for part in parts], self.xp)
+        gaps = parts[0].gaps.copy()
+        gaps[:] = ""
+        for part, weight in zip(parts, weights, strict=True):
+            gaps = np.where((weight > 0) & (part.gaps != ""), part.gaps, gaps)
+        rate = sum(r * w[:, None, None] for r, w in zip(rates, weights, strict=True))
+        extra, share, growth = (
+            sum(part[field] * weight for part, weight in zip(parts, weights, strict=True))
+            for field in (2, 3, 4)
+        )
+        # Weights that sum to 1 only after rounding must still end the table.
+        return Grid(self.xp.where(rate > 1 - 1e-9, 1.0, rate), gaps, extra, share, growth)
+
+    def _select_then(self, select: Grid, rates: Rates, ultimate: Grid) -> Grid:
+        period = select.rate.shape[1]
+        tables = [self.table(part, self.role)[1] for part in rates.walk() if part.choice()]
+        if period == 1 and not (tables and tables[0].by_service):
+            raise InputError("`ultimate` follows a table by service, but this one is not")
+        early, late = aligned([select.rate, ultimate.rate], self.xp)
+        late = stretched(late, (len(late), max(late.shape[1], period + 1), late.shape[2]), self.xp)
+        rate = self.xp.concatenate([early[:, :period], late[:, period:]], axis=1)
+        return select._replace(rate=rate, gaps=np.where(select.gaps != "", select.gaps, ultimate.gaps))
+
+    def _improvement(self, scale: Improvement, ages: Any) -> Any:
+        """[age, year]. The rate for a year carries mortality from the year before to that year."""
+        years = self.years if scale.to_year is None else np.array([scale.to_year])
+        if years is None:
+            raise InputError("generational improvement needs a date to start from")
+        if scale.rate is not None:
+            return self.xp.exp(self.xp.log1p(-scale.rate) * (years - scale.base_year))[None]
+        _, found = self.table(scale, "improvement")
+        first = min(int(years.min()), scale.base_year)
+        span = np.arange(first, max(int(years.max()), scale.base_year) + 1)
+        rows = np.clip(ages - (found.first_age or 0), 0, len(found.values) - 1)
+        columns = np.clip(span - found.first_year, 0, found.values.shape[2] - 1)
+        logs = np.cumsum(np.log1p(-found.values[:, 0])[np.ix_(rows, columns)], axis=1)
+        return np.exp(logs[:, years - first] - logs[:, [scale.base_year - first]])

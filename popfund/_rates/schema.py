@@ -1,0 +1,153 @@
+"""How a plan or a retiree file states a set of yearly rates."""
+
+from collections.abc import Iterator
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from popfund import _limits as limits
+from popfund._readers.document import Section, Source, key
+from popfund._readers.rates import Choice
+
+Payments = Literal[
+    "continuous", "monthly_in_advance", "monthly_in_arrears", "annual_in_advance", "annual_in_arrears"
+]
+
+
+class TableChoice(Section):
+    table: Source | None = key("A file of rates: CSV, workbook, XTbML or life table.", None)
+    soa: int | None = key("A table's id in the SOA library.", None, ge=1)
+    subtable: int | None = key("Which sub-table of an SOA file, counted from 1.", None, ge=1)
+    sheet: str | None = key("The workbook's sheet.", None)
+    column: str | None = key("Words from the header of the column of rates.", None)
+    year: int | None = key("The calendar year to take from a file of many.", None)
+    where: dict[str, str | int] = key('Rows to keep, as in `{ group = "teacher" }`.', {})
+    across: Literal["service", "entry_age", "year"] | None = key(
+        "What numbered columns stand for. Service, unless they look like calendar years.", None
+    )
+    decimal: Literal[".", ","] | None = key("The decimal mark, where the file leaves it unclear.", None)
+    interpolate: Literal["linear", "geometric", "step"] | None = key(
+        "How to fill a table printed at sample points. Without it, a gap is an error.", None
+    )
+
+    def choice(self) -> Choice | None:
+        if self.table is None and self.soa is None:
+            return None
+        where = tuple((name, str(value)) for name, value in self.where.items())
+        return Choice(
+            self.table,
+            self.soa,
+            self.subtable,
+            self.sheet,
+            self.column,
+            self.year,
+            where,
+            self.across,
+            self.decimal,
+        )
+
+
+class Improvement(TableChoice):
+    """Yearly falls in mortality, by age or by age and year. A scale's edges carry on."""
+
+    rate: float | None = key(
+        "One rate of improvement for every age and year.", None, smooth=True, gt=-0.2, lt=0.2
+    )
+    base_year: int = key("The year that the unimproved rates describe.", ge=1800, le=2300)
+    to_year: int | None = key(
+        "Project every age to this year and stop. Without it, rates are generational.", None, ge=1800, le=2300
+    )
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self.require_one("soa", "table", "rate")
+        return self
+
+
+class Makeham(Section):
+    """The force a + b c^age."""
+
+    a: float = key("The constant part of the force.", smooth=True, ge=0, le=5)
+    b: float = key("The growing part, at age 0.", smooth=True, ge=0, le=5)
+    c: float = key("Its growth factor for each year of age.", smooth=True, ge=0.5, le=1.5)
+
+
+class AgeMultiplier(Section):
+    from_age: int = key("The first age.", 0, ge=0, le=limits.AGE)
+    to_age: int = key("The last age, included.", limits.AGE, ge=0, le=limits.AGE)
+    multiplier: float = key("Scales the rates at these ages.", smooth=True, ge=0)
+
+
+class Rates(TableChoice):
+    """One source, then adjustments in the order listed. Those beside `male` and `female` apply to both."""
+
+    force: float | None = key("A constant force.", None, smooth=True, ge=0, le=5)
+    makeham: Makeham | None = key("A Makeham law.", None)
+    male: "Rates | None" = key("Rates for men; needs `female`.", None)
+    female: "Rates | None" = key("Rates for women; needs `male`.", None)
+    join: "list[Rates] | None" = key(
+        "Tables that take over from each other at their `from_age`.", None, min_length=1
+    )
+    blend: "list[Rates] | None" = key("Tables averaged by their `weight`.", None, min_length=1)
+    from_age: int | None = key(
+        "Within a `join`: the age at which this table takes over.", None, ge=0, le=limits.AGE
+    )
+    weight: float | None = key("Within a `blend`: this table's weight. Weights sum to 1.", None, ge=0, le=1)
+    ultimate: "Rates | None" = key("Rates that follow the last year of service in a select table.", None)
+    outside: Literal["nearest", "zero"] | None = key(
+        "The rate at ages or service outside the table. Without it, needing one is an error.", None
+    )
+    set_back: int = key(
+        "Use the rates of a life this many years younger; negative for older.", 0, ge=-50, le=50
+    )
+    multiplier: float = key("Scales each rate, capped at 1. A rate of 1 stays 1.", 1.0, smooth=True, ge=0)
+    age_multipliers: list[AgeMultiplier] = key("Further multipliers for ranges of age.", [])
+    improvement: Improvement | None = key("Mortality improvement.", None)
+    floor: float | None = key("The lowest yearly rate.", None, smooth=True, ge=0, lt=1)
+    decimals: int | None = key(
+        "Round each rate to this many places, as statutory tables do.", None, ge=1, le=15
+    )
+    extra_force: float = key("Added to the force at every age.", 0.0, smooth=True, ge=-1, le=5)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.male is None) != (self.female is None):
+            raise ValueError("give both male and female, or neither")
+        self.require_one("force", "makeham", "table", "soa", "male", "join", "blend")
+        if self.choice() is None and (unused := self.model_fields_set & TableChoice.model_fields.keys()):
+            raise ValueError(f"{', '.join(sorted(unused))} applies only beside `table` or `soa`")
+        for part, field in ((self.join, "from_age"), (self.blend, "weight")):
+            if any(
+                getattr(c, field) is not None for c in self.parts() if not any(c is p for p in part or [])
+            ):
+                raise ValueError(f"{field} is out of place here")
+        if self.ultimate and any(
+            "extra_force" in p.model_fields_set or p.makeham for p in self.ultimate.walk()
+        ):
+            raise ValueError(
+                "ultimate takes no extra_force or makeham; put extra_force beside the select table"
+            )
+        if self.join:
+            ages = [part.from_age or 0 for part in self.join]
+            if ages != sorted(set(ages)):
+                raise ValueError(f"join: each table after the first needs a later from_age; found {ages}")
+        if self.blend and abs((total := sum(part.weight or 0 for part in self.blend)) - 1) > 1e-9:
+            raise ValueError(f"blend: weights sum to {total:g}; allowed: 1")
+        return self
+
+    def parts(self) -> list["Rates"]:
+        single = [part for part in (self.male, self.female, self.ultimate) if part is not None]
+        return [*single, *(self.join or []), *(self.blend or [])]
+
+    def walk(self) -> Iterator["Rates"]:
+        yield self
+        for part in self.parts():
+            yield from part.walk()
+
+    def choices(self) -> list[Choice]:
+        sections = [s for part in self.walk() for s in (part, part.improvement) if s is not None]
+        return [choice for section in sections if (choice := section.choice())]
+
+    @property
+    def generational(self) -> bool:
+        return any(p.improvement is not None and p.improvement.to_year is None for p in self.walk())

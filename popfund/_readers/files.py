@@ -1,0 +1,80 @@
+"""The files and data frames that a plan names, each read once."""
+
+import hashlib
+import os
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from popfund import _limits as limits
+from popfund._readers.sheets import HeaderScore, Sheet, from_frame, read_sheet
+from popfund._readers.table import Spellings, Table, Vocabulary
+from popfund._readers.text import read_bytes
+
+T = TypeVar("T")
+
+
+class Frame:
+    """A data frame given in place of a file. It is compared by identity."""
+
+    def __init__(self, frame: Any, name: str) -> None:
+        self.sheet = from_frame(frame, name)
+
+    def __repr__(self) -> str:
+        return self.sheet.name
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256((repr(self.sheet.header) + self.sheet.cells.write_csv()).encode()).hexdigest()
+
+
+def is_frame(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return bool(value) and all(hasattr(c, "dtype") and hasattr(c, "__len__") for c in value.values())
+    return hasattr(value, "columns") and not isinstance(value, type) and hasattr(value, "head")
+
+
+def as_source(value: Any, name: str) -> str | Frame:
+    return os.fspath(value) if isinstance(value, str | os.PathLike) else Frame(value, name)
+
+
+class Files:
+    """Paths are relative to `folder`. Once read, nothing here needs the file system again."""
+
+    def __init__(self, folder: Path = Path()) -> None:
+        self.folder = folder.absolute()
+        self.hashes: dict[str, str] = {}
+        self.paths: set[Path] = set()
+        self._kept: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
+
+    def content(self, name: str, most: int = limits.FILE_BYTES, path: Path | None = None) -> bytes:
+        path = path or self.folder / name
+        content = read_bytes(path, name, most)
+        self.hashes[name] = hashlib.sha256(content).hexdigest()
+        self.paths.add(path)
+        return content
+
+    def sheet(self, source: str | Frame, sheet: str | None, score: HeaderScore) -> Sheet:
+        if isinstance(source, Frame):
+            return source.sheet
+        return read_sheet(self.content(source), source, sheet, score)
+
+    def table(
+        self,
+        source: str | Frame,
+        spellings: Spellings,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        decimal: str | None = None,
+        date_order: str | None = None,
+    ) -> Table:
+        vocabulary = Vocabulary(spellings, columns)
+        table = Table(self.sheet(source, sheet, vocabulary.score), vocabulary, decimal, date_order)
+        table.check_rows()
+        return table

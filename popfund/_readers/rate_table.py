@@ -1,0 +1,22 @@
+"""A table of rates as it was read, before any interpolation or adjustment."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class RateTable:
+    """One value to a point. Axes are age, service, entry_age, year and years_to_retirement."""
+
+    name: str
+    source: str
+    axes: dict[str, Any]  # whole numbers; service is completed years
+    values: Any
+    kind: str = "rates"  # or "improvement", "factors", or "scale" for levels of pay
+    open_below: bool = False  # the first age stands for all younger ones
+    open_above: bool = False
+    rows: Any = None  # where each value stands in its file
+
+    def describe(self) -> str:
+        spans = (f"{axis.replace('_', ' ')} {at.min()} to {at.max()}" for axis, at in self.axes.items())
+        return ", ".join(spans)

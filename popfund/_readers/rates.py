@@ -1,0 +1,251 @@
+"""Rate tables from any file: a user's own, a published workbook, a life table, or the SOA's."""
+
+import re
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popfund import _limits as limits
+from popfund._errors import InputError, nearest
+from popfund._readers import soa
+from popfund._readers.files import Files, Frame
+from popfund._readers.rate_table import RateTable
+from popfund._readers.sheets import read_sheet
+from popfund._readers.table import SEXES, Table, Vocabulary, plain
+
+SPELLINGS = {
+    "age": "x,attained age,ages,age x,age band,age service,age year",
+    "rate": "q,qx,rates,probability,mortality,mortality rate,withdrawal rate,termination rate,"
+    "retirement rate,disability rate,increase,improvement,factor,rate percent",
+    "service": "years of service,service years,completed service,yos",
+    "service_year": "year of service,duration",
+    "entry_age": "age at entry,age at hire,hire age",
+    "years_to_retirement": "years to normal retirement,years from retirement",
+    "year": "calendar year",
+    "sex": "gender",
+    "lives": "l,lx,survivors",
+    "scale": "salary scale,merit scale",
+    "age_low": "age lo,age from",
+    "age_high": "age hi,age to",
+    "service_low": "service lo,service from",
+    "service_high": "service hi,service to",
+}
+LIFE_TABLE_COLUMNS = {"dx", "mx", "ax", "px", "tx", "ex"}
+AXES = ("age", "service", "service_year", "entry_age", "years_to_retirement", "year")
+BySex = dict[int | None, RateTable]
+
+
+class Choice(NamedTuple):
+    """Which table to take, and which part of it."""
+
+    table: str | Frame | None = None
+    soa: int | None = None
+    subtable: int | None = None
+    sheet: str | None = None
+    column: str | None = None
+    year: int | None = None
+    where: tuple[tuple[str, str], ...] = ()
+    across: str | None = None
+    decimal: str | None = None
+
+
+def read_rates(files: Files, choice: Choice) -> BySex:
+    """The table for each sex that the source tells apart, or one table under None."""
+    return files.once(choice, lambda: _read(files, choice))
+
+
+def read_source(files: Files, choice: Choice) -> soa.Publication | Table:
+    columns = [name for name, _ in choice.where if plain(name) not in Vocabulary(SPELLINGS).names]
+    vocabulary = Vocabulary(SPELLINGS | dict.fromkeys(columns, ""))
+    if choice.soa is not None:
+        label = f"SOA table {choice.soa}"
+        return soa.read_xtbml(files.content(label, path=soa.library_path(choice.soa)), label)
+    assert choice.table is not None
+    if isinstance(choice.table, Frame):
+        return Table(choice.table.sheet, vocabulary, choice.decimal)
+    content = files.content(choice.table, limits.DOCUMENT_BYTES)
+    if soa.is_xml(content):
+        return soa.read_xtbml(content, choice.table)
+    sheet = read_sheet(
+        content, choice.table, choice.sheet, lambda r: soa.export_score(r) + vocabulary.score(r)
+    )
+    if sheet.header is None and any(map(soa.export_score, sheet.head(10))):
+        return soa.read_export(sheet)
+    return Table(sheet, vocabulary, choice.decimal)
+
+
+def _read(files: Files, choice: Choice) -> BySex:
+    table = read_source(files, choice)
+    if isinstance(table, soa.Publication):
+        if choice.column or choice.where or choice.year:
+            raise InputError(f"{table.label}: `column`, `where` and `year` do not apply; use `subtable`")
+        return {None: table.table(choice.subtable)}
+    if choice.subtable is not None:
+        raise InputError(f"{table.name}: `subtable` applies only to the SOA's table files")
+    _select_rows(table, choice)
+    axes = _axes(table, choice)
+    if not axes:
+        raise InputError(f"{table.name}: no age or service column among {list(filter(None, table.header))}")
+    sexes = np.full(len(table), -1)
+    if "sex" in table:
+        sexes = table.choices("sex", SEXES | {"both": 2, "unisex": 2}, "M, F, male, female or both")
+    columns = _values(table, choice, axes)
+    table.problems.raise_any()
+    tables: BySex = {}
+    for sex, (kind, points) in columns.items():
+        for wanted in (0, 1) if "sex" in table else (sex,):
+            rows = (sexes == wanted) | (sexes == 2) if "sex" in table else sexes < 0
+            if rows.any():
+                tables[wanted] = _rate_table(table, axes, kind, points, rows)
+    return tables
+
+
+def _select_rows(table: Table, choice: Choice) -> None:
+    table.check_rows()
+    year = () if choice.year is None else (("year", str(choice.year)),)
+    for name, value in (*choice.where, *year):
+        column = Vocabulary(SPELLINGS).names.get(plain(name), name)
+        codes, labels = table.labels(column)
+        wanted = np.array([label.lower() == value.lower() for label in labels])
+        if not wanted.any():
+            raise InputError(f"{table.name}: no row has {name} {value!r}; {nearest(value, labels)}")
+        table.keep(wanted[codes])
+        del table.places[column]
+        table.header = [header if plain(header) != plain(name) else "" for header in table.header]
+
+
+def _axes(table: Table, choice: Choice) -> dict[str, tuple[Any, Any]]:
+    """Each axis's low and high end in every row."""
+    axes = {}
+    for name in AXES:
+        if name in table or f"{name}_low" in table:
+            low, high = table.spans(name, 3000 if name == "year" else limits.AGE)
+            if high is None:
+                table.reject(name, low % 1 > 0, "a whole number")
+                high = low + 1
+            if name == "service_year":
+                table.reject(
+                    name, low == 0, "1 for the first year; name the column `service` to count from 0"
+                )
+                name, low, high = "service", low - 1, high - 1
+            axes[name] = low, high
+    return axes
+
+
+Points = list[tuple[dict[str, Any], Any]]  # (position on the axis across the page, a column's values)
+
+
+def _values(table: Table, choice: Choice, axes: dict[str, Any]) -> dict[int | None, tuple[str, Points]]:
+    if choice.column is None and "rate" not in table and (across := table.across()):
+        axis = choice.across or ("year" if all(band.high > 1500 for band in across.values()) else "service")
+        if axis in axes:
+            raise InputError(f"{table.name}: say what the numbered columns are with `across`")
+        return {None: ("rates", [({axis: b}, table.numbers(p, needed=False)) for p, b in across.items()])}
+    if choice.column is None and "rate" in table and len(table.places["rate"]) == 1:
+        return {None: ("rates", [({}, table.numbers("rate"))])}
+    if choice.column is None and "scale" in table:
+        return {None: ("scale", [({}, table.numbers("scale", 1e-12))])}
+    labels = _column_labels(table)
+    if "lives" in table:
+        lives = table.numbers(table.places["lives"][0], 0)
+        if choice.column is None and all(plain(label) in LIFE_TABLE_COLUMNS for label in labels.values()):
+            return {None: ("lives", [({}, lives)])}
+        labels[table.places["lives"][0]] = table.header[table.places["lives"][0]]
+    columns: dict[int | None, tuple[str, Points]] = {}
+    for sex, place in _chosen_columns(table, labels, choice.column).items():
+        # Published workbooks leave a column blank at ages that it does not cover.
+        values = table.numbers(place, needed=len(labels) == 1)
+        filled = np.flatnonzero(~table.blank(place))
+        if len(filled) and "sex" not in table and len(axes) == 1:
+            inside = (np.arange(len(table)) > filled[0]) & (np.arange(len(table)) < filled[-1])
+            table.reject(place, inside & table.blank(place), "a rate; a blank is not a zero")
+        kind = "lives" if place in table.places.get("lives", []) else "rates"
+        if kind == "rates" and "lives" in table and not (values % 1 > 0).any():
+            values = values / np.where(lives > 0, lives, np.nan)  # counts of exits, as in a service table
+        columns[sex] = kind, [({}, values)]
+    return columns
+
+
+def _column_labels(table: Table) -> dict[int, str]:
+    """Headers of the columns that could hold rates, with any merged heading above them."""
+    places = sorted([*table.unnamed(), *table.places.get("rate", [])])
+    labels = {place: table.header[place] for place in places}
+    if table.above and len(set(labels.values())) < len(labels):
+        heading = ""
+        for place, cell in enumerate(table.above[-1]):
+            heading = cell or heading
+            if place in labels:
+                labels[place] = f"{heading} {labels[place]}".strip()
+    return labels
+
+
+def _chosen_columns(table: Table, labels: dict[int, str], wanted: str | None) -> dict[int | None, int]:
+    def words(text: str) -> set[str]:
+        return {word.removesuffix("s") for word in re.findall(r"[^\W_]+", text.lower())}
+
+    def sex(label: str) -> int | None:
+        return next((SEXES[word] for word in words(label) & {"male", "female", "m", "f"}), None)
+
+    matches = [p for p, label in labels.items() if wanted and plain(label) == plain(wanted)]
+    matches = matches or [p for p, label in labels.items() if words(wanted or "") <= words(label)]
+    if len(matches) == 1 and (wanted or "lives" not in table):
+        return {None: matches[0]}
+    if len(matches) == 2 and {sex(labels[place]) for place in matches} == {0, 1}:
+        return {sex(labels[place]): place for place in matches}
+    if not labels:
+        raise InputError(f"{table.name}: no column of rates; name it rate, q or lx")
+    found = (
+        f"`column` {wanted!r} matches {len(matches)} columns"
+        if wanted
+        else "several columns could hold the rates"
+    )
+    raise InputError(f"{table.name}: {found}; set `column` to one of {list(labels.values())}")
+
+
+def _rate_table(table: Table, axes: dict[str, Any], kind: str, points: Points, rows: Any) -> RateTable:
+    """Writes each band out year by year. An open end keeps its one stated year."""
+    found: dict[tuple[int, ...], tuple[float, int]] = {}
+    names = [*axes, *points[0][0]]
+    for row in np.flatnonzero(rows):
+        for across, values in points:
+            if np.isnan(values[row]):
+                continue
+            spans = [*((low[row], high[row]) for low, high in axes.values()), *across.values()]
+            for at in product(*(_years(name, *span) for name, span in zip(names, spans, strict=True))):
+                if at in found:
+                    point = ", ".join(f"{name} {value}" for name, value in zip(names, at, strict=True))
+                    raise InputError(
+                        f"{table.name}, row {table.rows[row]}: {point} is also in row {found[at][1]}; "
+                        "give each once, or pick rows with `where`"
+                    )
+                found[at] = values[row], table.rows[row]
+    if not found:
+        raise InputError(f"{table.name}: the column holds no rates")
+    positions = np.array(sorted(found))
+    values, places = np.array([found[tuple(at)] for at in positions.tolist()]).T
+    if kind == "lives":
+        if names != ["age"] or (np.diff(positions[:, 0]) != 1).any() or len(values) < 2:
+            raise InputError(
+                f"{table.name}: a column of lives needs every age once; pick rows with `year` or `where`"
+            )
+        living = np.flatnonzero(values[:-1] > 0)
+        positions, places, values = positions[living], places[living], 1 - values[living + 1] / values[living]
+    ages = axes.get("age", (np.zeros(len(rows)),) * 2)
+    title = next((cell for row in table.above for cell in row if cell), "")
+    return RateTable(
+        name=table.name,
+        source=" ".join(title.split()),
+        axes=dict(zip(names, positions.T, strict=True)),
+        values=values,
+        kind="scale" if kind == "scale" else "rates",
+        open_below=bool(np.isinf(ages[0][rows]).any()),
+        open_above=bool(np.isinf(ages[1][rows]).any()),
+        rows=places.astype(int),
+    )
+
+
+def _years(axis: str, low: float, high: float) -> range:
+    if np.isinf(low):
+        low = 0 if axis == "service" else high - 1
+    return range(int(low), int(low + 1 if np.isinf(high) else high))
