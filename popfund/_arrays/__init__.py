@@ -1,0 +1,1 @@
+"""A plan as the arrays that the solver takes."""

@@ -1,0 +1,125 @@
+"""Which group and sex each member is valued under.
+
+Rows are first sorted into kinds by what their file says. Shares then divide each kind between
+classes, so changing a share needs no second pass over the members.
+"""
+
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popfund._arrays.bands import Points
+from popfund._arrays.mesh import TOLERANCE
+from popfund._arrays.records import Array
+from popfund._errors import SCREENFUL, InputError, nearest
+from popfund._plan.plan import BASE, Contents
+from popfund._plan.schema import PlanFile
+from popfund._readers.cells import years_between
+from popfund._readers.members import UNKNOWN_SEX, Members
+
+
+class Class(NamedTuple):
+    group: str
+    sex: int | None  # None when nothing in the plan depends on it
+
+
+class Kind(NamedTuple):
+    group: str | None  # as the file names it
+    period: int | None  # of hire: how many of the plan's dates came after it
+    sex: int
+
+
+def hire_dates(settings: PlanFile) -> list[date]:
+    """The dates that divide tiers, the latest first."""
+    days = {day for group in settings.groups.values() for day in (group.hired_from, group.hired_before)}
+    return sorted(filter(None, days), reverse=True)
+
+
+class Sorter:
+    """Gives every point of a file the number of its kind."""
+
+    def __init__(self, plan: Contents, members: Members, status: str) -> None:
+        self.members = members
+        days = hire_dates(plan.settings)
+        self.years_ago = np.array([float(years_between(day, plan.settings.valuation_date)) for day in days])
+        periods: list[int | None] = list(range(len(days) + 1))
+        if status != "actives":
+            periods = [0 if status == "entrants" else None]
+        self.dated = len(periods) > 1
+        named = self._named_groups(plan)
+        self.periods = len(periods)
+        self.sexes = (UNKNOWN_SEX,) if members.sex is None else (0, 1)
+        self.kinds = tuple(
+            Kind(name, period, sex) for name in named for period in periods for sex in self.sexes
+        )
+
+    def _named_groups(self, plan: Contents) -> list[str | None]:
+        members, known = self.members, {name.lower(): name for name in plan.settings.groups}
+        problems = []
+        for code, label in enumerate(members.group_names):
+            if label and label.lower() not in known:
+                problems += [
+                    f"{members.source}, row {members.rows[row]}: the plan has no group {label!r}; "
+                    f"{nearest(label, known.values())}"
+                    for row in np.flatnonzero(members.group == code)[:SCREENFUL]
+                ]
+        if problems:
+            raise InputError(*problems)
+        return [known.get(label.lower()) for label in members.group_names] or [None]
+
+    def __call__(self, points: Points) -> Array:
+        members, rows = self.members, points.rows
+        kind: Array = 0 if members.group is None else members.group[rows].astype(np.intp) * self.periods
+        if self.dated:
+            hired = points.service if members.years_since_hire is None else members.years_since_hire[rows]
+            kind = kind + np.searchsorted(self.years_ago, hired - TOLERANCE)
+        return kind if members.sex is None else kind * 2 + members.sex[rows].astype(np.intp)
+
+
+def shares(plan: Contents, settings: PlanFile, kind: Kind, status: str) -> dict[Class, Any]:
+    """How a kind divides between classes. `settings` may hold traced numbers; `plan` does not."""
+    groups = _group_shares(plan, settings, kind)
+    sexes: dict[int | None, Any] = {None: 1.0}
+    if plan.by_sex and kind.sex != UNKNOWN_SEX:
+        sexes = {kind.sex: 1.0}
+    elif plan.by_sex:
+        male = settings.entrants.male_share if status == "entrants" else None
+        male = settings.members.male_share if male is None else male
+        if male is None:
+            source = plan.members[status].source if status in plan.members else "members.actives"
+            raise InputError(
+                f"{source}: the plan's rates differ by sex; add a sex column, or set members.male_share"
+            )
+        sexes = {0: male, 1: 1 - male}
+    if status == "survivors" and plan.by_sex:
+        # A survivor is valued as the spouse of a member of the other sex.
+        sexes = {1 - sex: share for sex, share in sexes.items() if sex is not None}
+    return {Class(group, sex): a * b for group, a in groups.items() for sex, b in sexes.items()}
+
+
+def _group_shares(plan: Contents, settings: PlanFile, kind: Kind) -> dict[str, Any]:
+    if kind.group is not None:
+        return {kind.group: 1.0}
+    days = hire_dates(plan.settings)
+    joined = []
+    for name, group in plan.settings.groups.items():
+        if not (group.hired_from or group.hired_before):
+            member = group.share is not None
+        else:
+            first = days.index(group.hired_before) + 1 if group.hired_before else 0
+            last = days.index(group.hired_from) if group.hired_from else len(days)
+            member = kind.period is not None and first <= kind.period <= last
+        if member:
+            joined.append(name)
+
+    def among(source: PlanFile) -> dict[str, Any]:
+        return {name: 1.0 if (share := source.groups[name].share) is None else share for name in joined}
+
+    if (total := sum(among(plan.settings).values())) > 1 + TOLERANCE:
+        raise InputError(
+            f"{plan.label}: groups {', '.join(joined)} take shares of the same members that sum to "
+            f"{total:g}; allowed: at most 1"
+        )
+    found = among(settings)
+    return found if total > 1 - TOLERANCE else found | {BASE: 1 - sum(found.values())}
