@@ -1,0 +1,1 @@
+"""Tables, charts and the files they are written to."""

@@ -1,0 +1,124 @@
+"""Writes results to files, whole or not at all, and never over an input."""
+
+import math
+import os
+import re
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from popfund._display.listing import Listing, is_missing
+from popfund._errors import InputError
+
+EXCEL_ROWS = 1_048_576
+
+
+def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path]) -> None:
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(
+            f"{path}: cannot tell what to write; allowed: a name ending in {' or '.join(suffixes)}"
+        )
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"{path}: {'that is a folder' if path.is_dir() else 'the folder does not exist'}")
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path}: that is one of the inputs, and is never overwritten; choose another name")
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """A draft beside the file, which takes its place once complete."""
+    draft = path.with_name(f".popfund-{secrets.token_hex(6)}.part")
+    try:
+        draft.touch()
+        yield draft
+        os.replace(draft, path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def write_csv(path: Path, frame: pl.DataFrame) -> None:
+    """A leading apostrophe keeps a spreadsheet from running users' text as a formula."""
+    formula = r"^[=+\-@\t\r]"
+    text = pl.col(pl.String)
+    risky = text.str.contains(formula) & text.cast(pl.Float64, strict=False).is_null()
+    frame = frame.with_columns(pl.when(risky).then("'" + text).otherwise(text).name.keep())
+    frame = frame.rename(lambda name: "'" + name if re.match(formula, name) else name)
+    with atomically(path) as draft:
+        frame.write_csv(draft)
+
+
+def write_workbook(path: Path, sheets: dict[str, list[Listing]]) -> None:
+    """Each sheet holds its tables one under another."""
+    import xlsxwriter
+
+    if (rows := max(sum(len(listing) + 5 for listing in sheet) for sheet in sheets.values())) > EXCEL_ROWS:
+        raise InputError(f"{path}: {rows:,} rows are more than a worksheet holds; write a .csv file instead")
+    with (
+        atomically(path) as draft,
+        draft.open("wb") as file,
+        xlsxwriter.Workbook(file, {"constant_memory": True}) as book,
+    ):
+        formats: dict[Any, Any] = {}
+
+        def look(**properties: Any) -> Any:
+            if (name := tuple(properties.items())) not in formats:
+                formats[name] = book.add_format(properties)
+            return formats[name]
+
+        used: set[str] = set()
+        for title, listings in sheets.items():
+            name = re.sub(r"[\[\]:*?/\\']", " ", title)[:28].strip()
+            name += f" {len(used) + 1}" * (name.lower() in used)
+            used.add(name.lower())
+            _fill(book.add_worksheet(name), listings, look)
+
+
+def _fill(sheet: Any, listings: list[Listing], look: Any) -> None:
+    widths: dict[int, int] = {}
+    row = 0
+    for listing in listings:
+        sheet.write_string(row, 0, listing.title, look(bold=True, font_size=13))
+        row += 1
+        if any(column.header for column in listing.columns):
+            for place, column in enumerate(listing.columns):
+                align = "left" if column.is_text else "right"
+                sheet.write_string(
+                    row, place, column.header, look(bold=True, bottom=1, text_wrap=True, align=align)
+                )
+            row += 1
+            if len(listings) == 1:
+                sheet.freeze_panes(row, 1)
+        for index in range(len(listing)):
+            for place, column in enumerate(listing.columns):
+                _write_cell(
+                    sheet, row, place, column.values[index], look(num_format=column.style_of(index).excel)
+                )
+            row += 1
+        for cells in listing.cells():
+            for place, text in enumerate(cells):
+                widths[place] = max(widths.get(place, 13), min(len(text) + 2, 70))
+        for note in listing.notes:
+            sheet.write_string(row, 0, note, look(italic=True))
+            row += 1
+        row += 1
+    for place, width in widths.items():
+        sheet.set_column(place, place, width)
+
+
+def _write_cell(sheet: Any, row: int, place: int, value: Any, look: Any) -> None:
+    value = value.item() if hasattr(value, "item") else value
+    if is_missing(value):
+        return
+    if isinstance(value, bool):
+        sheet.write_boolean(row, place, value)
+    elif isinstance(value, int | float) and math.isfinite(value):
+        sheet.write_number(row, place, value, look)
+    else:
+        sheet.write_string(row, place, str(value))

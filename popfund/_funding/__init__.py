@@ -1,0 +1,1 @@
+"""Funding answers: the verbs that take a plan."""

@@ -1,0 +1,129 @@
+"""Finds a plan's numbers by dotted key, and puts other numbers in their place."""
+
+import math
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from popfund._arrays.checks import growth_margin
+from popfund._arrays.layout import Layout
+from popfund._errors import InputError, brief, nearest
+from popfund._funding.run import Run
+from popfund._plan.plan import BASE, Contents
+from popfund._plan.schema import Terms
+from popfund._readers.document import Section
+
+RATE, FORCE = "economy.discount_rate", "economy.force_of_interest"
+
+
+class Number(NamedTuple):
+    name: str
+    value: float
+    stored_as: str  # the plan may state interest the other way
+    group: str
+    path: tuple[str, ...]  # within the group's terms
+    smooth: bool
+
+
+class Key(NamedTuple):
+    number: Number
+    groups: tuple[str, ...]  # all whose terms follow it
+
+
+def _child(node: Any, step: str) -> Any:
+    if isinstance(node, Section) and step in type(node).model_fields:
+        return getattr(node, step)
+    if isinstance(node, list):
+        return node[int(step)] if step.isdecimal() and int(step) < len(node) else None
+    return node.get(step) if isinstance(node, dict) else None
+
+
+def _at(node: Any, path: tuple[str, ...]) -> Any:
+    for step in path:
+        node = _child(node, step)
+    return node
+
+
+def find_number(plan: Contents, name: str) -> Number:
+    economy, stored_as = plan.settings.economy, name
+    if name in (RATE, FORCE):
+        if economy.discount_curve:
+            raise InputError(
+                f"{name}: the plan has a discount curve; use economy.extra_force_of_interest to shift it"
+            )
+        stored_as = FORCE if economy.discount_rate is None else RATE
+    path, group = tuple(stored_as.split(".")), BASE
+    if len(path) > 3 and path[0] == "groups" and path[1] in plan.terms and path[2] in Terms.model_fields:
+        group, path = path[1], path[2:]
+    node: Any = plan.terms[group]
+    smooth = rounded = False
+    for step in path:
+        known = list(type(node).model_fields) if isinstance(node, Section) else None
+        if known is not None and step not in known:
+            raise InputError(f"{name}: unknown key {step!r}; {nearest(step, known)}")
+        smooth = known is not None and bool(type(node).model_fields[step].json_schema_extra)
+        rounded |= getattr(node, "decimals", None) is not None
+        if (node := _child(node, step)) is None:
+            raise InputError(f"{name}: the plan does not set {step!r}, so there is no number to move")
+    if not isinstance(node, float):
+        kind = "a whole-number setting" if type(node) is int else f"not a number ({brief(node)})"
+        raise InputError(f"{name} has no derivative: it is {kind}")
+    if name != stored_as:
+        node = math.expm1(node) if name == RATE else math.log1p(node)
+    return Number(name, node, stored_as, group, path, smooth and not (rounded and path[-1] != "extra_force"))
+
+
+def differentiable(run: Run, name: str) -> Key:
+    """The key, if moving it a little changes numbers only, and not the shape of the problem."""
+    plan = run.plan
+    number = find_number(plan, name)
+    if not number.smooth:
+        raise InputError(
+            f"{name} has no derivative here: it is a threshold or setting that the solver cannot move "
+            "smoothly. Try `popfund sweep --vary` on it"
+        )
+    if name == "entrants.surplus":
+        if run.inputs.entrants is None or run.unbounded:
+            raise InputError(
+                f"{name} has no derivative: "
+                f"{'it is infinite' if run.unbounded else 'the plan has no pattern of entrants'}"
+            )
+        if growth_margin(run.inputs) <= 0 and run.inputs.entrants.level[-1] != 0:
+            raise InputError(f"{name} has no derivative: with any entrants this plan would have no solution")
+    before = _at(plan.terms[number.group], number.path)
+    for step in (1e-6, -1e-6):
+        try:
+            moved = plan.changed({number.stored_as: before + step * max(abs(before), 1.0)})
+            layout = Layout(moved)
+        except InputError:
+            continue
+        if (layout.structure, layout.classes) == (run.layout.structure, run.layout.classes):
+            groups = [
+                g for g in plan.terms if _at(plan.terms[g], number.path) != _at(moved.terms[g], number.path)
+            ]
+            return Key(number, tuple(groups))
+    raise InputError(f"{name} has no derivative: it cannot be moved on its own")
+
+
+def _with(node: Any, path: tuple[str, ...], change: Any) -> Any:
+    if not path:
+        return node + change
+    inner = _with(_child(node, path[0]), path[1:], change)
+    if isinstance(node, list):
+        return [inner if index == int(path[0]) else item for index, item in enumerate(node)]
+    return node | {path[0]: inner} if isinstance(node, dict) else node.model_copy(update={path[0]: inner})
+
+
+def substituted(
+    plan: Contents, keys: list[Key], values: Mapping[str, Any], xp: ModuleType
+) -> dict[str, Terms]:
+    """The plan's terms with new values, which may be traced and so are not validated."""
+    terms = dict(plan.terms)
+    for number, groups in keys:
+        new, old = values[number.name], number.value
+        if number.name != number.stored_as:
+            convert = xp.log1p if number.name == RATE else xp.expm1
+            new, old = convert(new), convert(old)
+        for group in groups:
+            terms[group] = _with(terms[group], number.path, new - old)
+    return terms

@@ -1,0 +1,1 @@
+"""The records that the verbs return, and how each one shows itself."""

@@ -1,0 +1,96 @@
+"""The result of `compare`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from popfund._display.charts import Chart
+from popfund._display.listing import SHARE, Column, Listing, money
+from popfund._results.result import METHODS, YEAR, PlanResult
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(PlanResult):
+    assets: float
+    methods: dict[str, dict[str, Any]]  # contribution_rate, liability, absorbs_deficit
+    amortization_years: int | None
+    time: Any
+    paths: dict[str, dict[str, Any]] | None  # contribution_rate, contributions_paid, fund, liability
+
+    def _columns(self) -> dict[str, Any]:
+        if self.paths is None:
+            names = next(iter(self.methods.values()))
+            return {"method": list(self.methods)} | {
+                n: [row[n] for row in self.methods.values()] for n in names
+            }
+        columns = {f"{method}_{name}": v for method, path in self.paths.items() for name, v in path.items()}
+        return {"time": self.time} | columns
+
+    def _today(self) -> Listing:
+        rows = self.methods.values()
+        liabilities = [row["liability"] for row in rows]
+        return Listing(
+            f"{self.plan}: cost methods today",
+            [
+                Column("Method", [METHODS[name] for name in self.methods]),
+                Column(
+                    f"Contribution, {self._rate_unit}",
+                    [row["contribution_rate"] for row in rows],
+                    self._rate_style,
+                ),
+                Column("Liability", liabilities, money(*liabilities)),
+                Column("Funded ratio", [self.assets / owed if owed else None for owed in liabilities], SHARE),
+                Column(
+                    "Surplus or deficit",
+                    ["absorbed" if row["absorbs_deficit"] else "left out" for row in rows],
+                ),
+            ],
+            [
+                "The aggregate and cash flow rates absorb any surplus or deficit. The others leave out "
+                "its amortization, so the two kinds compare directly only when the plan is fully funded."
+            ],
+        )
+
+    def _listings(self) -> list[Listing]:
+        if self.paths is None:
+            return [self._today()]
+        rates, funds = (chart.listing() for chart in self._charts())
+        years = self.amortization_years
+        rates.notes.append(
+            f"Methods that leave out a surplus or deficit pay it off here over {years} years."
+            if years
+            else "Methods that leave out a surplus or deficit carry it forward here, with interest."
+        )
+        return [self._today(), rates, funds]
+
+    def _charts(self) -> list[Chart]:
+        unit = f"Contribution, {self._rate_unit}"
+        if self.paths is None:
+            rates = {METHODS[name]: row["contribution_rate"] or 0.0 for name, row in self.methods.items()}
+            return [
+                Chart(
+                    "Cost methods today",
+                    "Method",
+                    unit,
+                    list(rates),
+                    {unit: list(rates.values())},
+                    self._rate_style,
+                    "bars",
+                )
+            ]
+        rates, funds = (
+            {METHODS[m]: path[name] for m, path in self.paths.items()}
+            for name in ("contribution_rate", "fund")
+        )
+        return [
+            Chart("Who pays when", YEAR, unit, self.time[:-1], rates, self._rate_style),
+            Chart(
+                "The fund under each method",
+                YEAR,
+                "Assets",
+                self.time,
+                funds,
+                money(np.max(list(funds.values()))),
+            ),
+        ]

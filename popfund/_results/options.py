@@ -1,0 +1,114 @@
+"""The result of `options`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from popfund._display.charts import Chart
+from popfund._display.listing import (
+    CENTS,
+    GENERAL,
+    PERCENT,
+    TEXT,
+    WHOLE,
+    Column,
+    Listing,
+    figures,
+    label,
+    signed,
+)
+from popfund._results.result import Result, as_frame
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Options(Result):
+    """A form that is not offered to a retiree has no figures, and rank and group 0."""
+
+    name: str
+    reference: str
+    band: list[float]
+    conventions: dict[str, str]
+    varied: list[str]
+    cases: dict[str, Any]
+    forms: list[dict[str, Any]]
+
+    @property
+    def _single(self) -> bool:
+        return np.ndim(self.cases["age"]) == 0
+
+    def to_frame(self) -> pl.DataFrame:
+        """One row for each case and form that is offered."""
+        parts = []
+        for form in self.forms:
+            columns = {
+                n: [v] if self._single else v
+                for n, v in (self.cases | form).items()
+                if n not in ("name", "lump_sum")
+            }
+            parts.append(as_frame(columns).insert_column(len(self.cases), pl.lit(form["name"]).alias("form")))
+        frame = pl.concat(parts, how="vertical_relaxed")
+        return frame[np.arange(frame.height).reshape(len(parts), -1).T.ravel()].filter(pl.col("rank") > 0)
+
+    def _one_retiree(self) -> Listing:
+        def column(header: str, name: str, style: Any = TEXT) -> Column:
+            return Column(header, [form[name] for form in self.forms], style)
+
+        columns = [
+            column("Form", "name"),
+            column("Amount", "amount", CENTS),
+            column("Present value", "present_value", CENTS),
+            column("Relative value", "relative_value", PERCENT),
+            column("About equal", "approximately_equal"),
+            column("Lowest in band", "lowest_amount", CENTS),
+            column("Highest in band", "highest_amount", CENTS),
+            column("Group", "group", WHOLE),
+        ]
+        notes = [
+            "Amounts are monthly, or the whole of a lump sum. "
+            "Forms in a group are within five points of each other."
+        ]
+        return Listing(f"{self.name}, against {self.reference}", columns, notes)
+
+    def _many(self) -> Listing:
+        names = [*self.varied, *[name for name in ("id", "row") if name in self.cases][:1]]
+        columns = [
+            Column(name, self.cases[name], TEXT if name in ("id", "row") else GENERAL) for name in names
+        ]
+        columns += [Column(form["name"], form["relative_value"], PERCENT) for form in self.forms]
+        best = np.argmax([form["rank"] == 1 for form in self.forms], axis=0)
+        columns.append(Column("Worth most", np.array([form["name"] for form in self.forms])[best]))
+        return Listing(f"{self.name}: relative values against {self.reference}", columns)
+
+    def _listings(self) -> list[Listing]:
+        stated = {label(name): text for name, text in self.conventions.items()}
+        if self._single:
+            shown = {label(name): f"{v:g}" if isinstance(v, float) else v for name, v in self.cases.items()}
+            stated = shown | stated
+        title = "Conventions" + " (of the first case)" * bool(self.varied)
+        conventions = figures(title, [(name, text, TEXT, "") for name, text in stated.items()])
+        return [self._one_retiree() if self._single else self._many(), conventions]
+
+    def _charts(self) -> list[Chart]:
+        title = f"Value against {self.reference}"
+        if (
+            len(self.varied) == 1
+            and "row" not in self.cases
+            and (x := self.cases[self.varied[0]]).dtype.kind in "if"
+        ):
+            series = {form["name"]: form["relative_value"] for form in self.forms}
+            return [Chart(title, self.varied[0], "Relative value", x, series, PERCENT, x_style=GENERAL)]
+        offered = [form for form in self.forms if np.any(form["rank"])]
+        gaps = {"Difference": [np.nanmean(form["relative_value"]) - 1 for form in offered]}
+        return [
+            Chart(
+                title,
+                "Form",
+                "Mean difference in value",
+                [form["name"] for form in offered],
+                gaps,
+                signed(PERCENT),
+                "bars",
+            )
+        ]

@@ -1,0 +1,87 @@
+"""The result of `project`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from popfund._display.charts import Chart
+from popfund._display.listing import CENTS, WHOLE, YEARS, Column, Listing, formatted, label, money
+from popfund._results.result import YEAR, PlanResult
+
+AT_TIMES = ("time", "actives", "base_rate", "benefit_rate", "contribution_rate", "fund")
+OVER_YEARS = ("benefits_paid", "contributions_paid", "member_contributions_paid", "expenses_paid")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Projection(PlanResult):
+    """Stocks and rates are at t = 0 to N; amounts paid are totals over each of the N years."""
+
+    standard_contribution: float | None
+    time: Any
+    actives: Any
+    base_rate: Any
+    benefit_rate: Any
+    contribution_rate: Any
+    fund: Any
+    benefits_paid: Any
+    contributions_paid: Any
+    member_contributions_paid: Any
+    expenses_paid: Any
+    benefits_paid_by_cause: dict[str, Any]
+    benefits_paid_by_status: dict[str, Any]
+    age: Any  # the start of each year of age
+    population: Any  # n(x,t) as [time, age]: actives in each year of age
+    past_service: Any  # p(x,t) as [time, age]: their mean service; NaN where there are none
+
+    def _columns(self) -> dict[str, Any]:
+        parts = self.benefits_paid_by_cause | self.benefits_paid_by_status
+        columns = {name: getattr(self, name) for name in (*AT_TIMES, *OVER_YEARS)}
+        return columns | {f"benefits_paid_{name}": values for name, values in parts.items()}
+
+    def _listings(self) -> list[Listing]:
+        style = money(*self.fund, *self.benefits_paid)
+        columns = [
+            Column("Year", self.time, WHOLE),
+            Column("Actives", self.actives, money(1e2 * self.actives.max())),
+        ]
+        columns += [Column("Payroll", self.base_rate, style)] * (self.base == "payroll")
+        paid = {"Benefits": self.benefits_paid, "Contributions": self.contributions_paid}
+        paid |= {"Expenses": self.expenses_paid} if self.expenses_paid.any() else {}
+        columns += [Column("Fund", self.fund, style)]
+        columns += [Column(f"{name} in the year", [*values, None], style) for name, values in paid.items()]
+        notes = ["Each row gives the position at that time, and what is paid in the year that follows."]
+        if self.standard_contribution is not None:
+            rate = formatted(self.standard_contribution, self._rate_style)
+            notes.append(f"Contributions are at the standard rate, {rate} {self._rate_unit}.")
+        return [Listing(self.plan, columns, notes)]
+
+    def _charts(self) -> list[Chart]:
+        style = money(*self.fund, *self.benefits_paid)
+        causes = {
+            f"{label(cause)} benefits": paid
+            for cause, paid in self.benefits_paid_by_cause.items()
+            if paid.any()
+        }
+        contributions = {"Contributions": self.contributions_paid}
+        charts = [
+            Chart(
+                "Benefits and contributions",
+                YEAR,
+                "Paid in the year",
+                self.time[:-1],
+                contributions,
+                style,
+                stacked=causes,
+            ),
+            Chart("The fund", YEAR, "Assets", self.time, {"Fund": self.fund}, style),
+        ]
+        if len(self.age):
+            population = np.where(np.isnan(self.past_service), np.nan, self.population)
+            for title, unit, surface, look in (
+                ("Actives by age", "Actives in each year of age", population, CENTS),
+                ("Past service by age", "Mean years of service", self.past_service, YEARS),
+            ):
+                series = {f"Age {age}": column for age, column in zip(self.age, surface.T, strict=True)}
+                charts.append(Chart(title, YEAR, unit, self.time, series, look, "surface"))
+        return charts

@@ -1,0 +1,168 @@
+"""The result of `sensitivity`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from popfund._display.charts import Chart
+from popfund._display.listing import CENTS, GENERAL, WHOLE, Column, Listing, figures, label, money, signed
+from popfund._results.result import YEAR, PlanResult
+
+RATE, LIABILITY = "standard_contribution", "accrued_liability"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sensitivity(PlanResult):
+    values: dict[str, float | None]
+    derivatives: dict[str, dict[str, float]]  # result, then key
+    effects: list[dict[str, Any]]  # in working units, the largest first
+    duration: float | None
+    convexity: float | None
+    key_rate_durations: dict[str, Any] | None
+    by_age: list[dict[str, Any]]
+    time: Any
+    paths: dict[str, dict[str, Any]] | None  # path, then key
+
+    def _columns(self) -> dict[str, Any]:
+        if self.paths is not None:
+            paths = {
+                f"{path} by {key}": v for path, by_key in self.paths.items() for key, v in by_key.items()
+            }
+            return {"time": self.time} | paths
+        keys = list(self.derivatives[LIABILITY])
+        return {"key": keys} | {name: list(by_key.values()) for name, by_key in self.derivatives.items()}
+
+    def _ranked(self) -> Listing:
+        columns = [Column("Change", [effect["change"] for effect in self.effects])]
+        looks = {
+            RATE: ("Contribution", self._rate_style),
+            LIABILITY: ("Liability", money(self.values[LIABILITY])),
+        }
+        for result, (name, style) in looks.items():
+            if result in self.derivatives:
+                for part, header in (
+                    ("estimate", f"{name}: estimate"),
+                    ("up", "Repriced"),
+                    ("down", "Repriced, reversed"),
+                ):
+                    columns.append(
+                        Column(header, [effect[result][part] for effect in self.effects], signed(style))
+                    )
+        note = (
+            f"Effects on the standard contribution ({self._rate_unit}) and the accrued liability. "
+            "An estimate is "
+            "the exact derivative times the change; a repriced effect is a whole new valuation."
+        )
+        return Listing(f"{self.plan}: what moves the answer", columns, [note])
+
+    def _interest(self) -> list[Listing]:
+        if self.key_rate_durations is None:
+            return []
+        rows = [
+            ("Duration", self.duration, CENTS, "years"),
+            ("Convexity", self.convexity, CENTS, "years squared"),
+        ]
+        terms, durations = self.key_rate_durations["term"], self.key_rate_durations["duration"]
+        return [
+            figures("Accrued liability, by the force of interest", rows),
+            Listing("Key-rate durations", [Column("Term", terms, WHOLE), Column("Years", durations, CENTS)]),
+        ]
+
+    def _by_decade(self) -> Listing:
+        series, ages = self._age_series(lambda name: True)
+        decades = np.unique(ages // 10)
+        style = signed(money(self.values[LIABILITY]))
+        columns = [
+            Column(name, [v[ages // 10 == d].sum() or None for d in decades], style)
+            for name, v in series.items()
+        ]
+        return Listing(
+            "Where the risk sits: the effect on the liability of rates 10% higher at these ages",
+            [Column("Ages", [f"{10 * d} to {10 * d + 9}" for d in decades]), *columns],
+        )
+
+    def _age_series(self, wanted: Any) -> tuple[dict[str, Any], Any]:
+        tables = [table for table in self.by_age if wanted(table["decrement"])]
+        ages = np.unique(np.concatenate([table["age"] for table in tables]))
+        series: dict[str, Any] = {}
+        for table in tables:
+            effect = series.setdefault(label(table["decrement"]), np.zeros(len(ages)))
+            effect[np.searchsorted(ages, table["age"])] += 0.1 * table["by_log_rate"][LIABILITY]
+        return series, ages
+
+    def _exact(self) -> Listing:
+        columns = [Column("Key", list(self.derivatives[LIABILITY]))]
+        shown = [
+            name
+            for name in (RATE, "unit_credit_rate", LIABILITY, "pv_benefits_members")
+            if name in self.derivatives
+        ]
+        columns += [
+            Column(label(name).replace("Pv", "PV"), list(self.derivatives[name].values()), GENERAL)
+            for name in shown
+        ]
+        return Listing(
+            "Exact derivatives, per unit of each key",
+            columns,
+            ["--json and -o give them for every cost method."],
+        )
+
+    def _listings(self) -> list[Listing]:
+        listings = [self._ranked()] if self.effects else []
+        listings += [*self._interest(), *([self._by_decade()] if self.by_age else []), self._exact()]
+        for path, by_key in (self.paths or {}).items():
+            columns = [
+                Column(key.removeprefix("decrements.").replace(".", " "), v, GENERAL)
+                for key, v in by_key.items()
+            ]
+            listings.append(
+                Listing(
+                    f"Derivatives of the {label(path).lower()}", [Column("Year", self.time, WHOLE), *columns]
+                )
+            )
+        return listings
+
+    def _charts(self) -> list[Chart]:
+        style, charts = money(self.values[LIABILITY]), []
+        if self.effects:
+            result, name, look = LIABILITY, "liability", style
+            if RATE in self.derivatives:
+                result, name, look = RATE, f"contribution, {self._rate_unit}", self._rate_style
+            shown = self.effects[:10]
+            effects = {"Effect": [effect[result]["estimate"] for effect in shown]}
+            charts.append(
+                Chart(
+                    "What matters most",
+                    "Change",
+                    f"Change in {name}",
+                    [e["change"] for e in shown],
+                    effects,
+                    look,
+                    "bars",
+                )
+            )
+        if any("mortality" in table["decrement"] for table in self.by_age):
+            series, ages = self._age_series(lambda name: "mortality" in name)
+            charts.append(
+                Chart(
+                    "The effect of 10% more deaths at one age",
+                    "Age",
+                    "Change in liability",
+                    ages,
+                    series,
+                    style,
+                )
+            )
+        if self.paths is not None:
+            charts.append(
+                Chart(
+                    "Derivatives of the fund",
+                    YEAR,
+                    "Per unit of the key",
+                    self.time,
+                    self.paths["fund"],
+                    GENERAL,
+                )
+            )
+        return charts

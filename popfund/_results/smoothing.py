@@ -1,0 +1,60 @@
+"""The result of `smooth`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from popfund._display.charts import Chart
+from popfund._display.listing import SHARE, WHOLE, Column, Listing, label, money
+from popfund._results.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Smoothing(Result):
+    method: str
+    rate: float
+    years: int | None
+    weight: float | None
+    corridor: float | None
+    timing: str
+    year: Any
+    market_value: Any
+    net_cash_flow: Any
+    worksheet: dict[str, Any]
+    actuarial_value: Any
+    before_corridor: dict[str, Any]  # by each method's own formula
+
+    def _columns(self) -> dict[str, Any]:
+        columns = {"year": self.year, "market_value": self.market_value, "net_cash_flow": self.net_cash_flow}
+        held = {} if self.corridor is None else {"before_corridor": self.before_corridor[self.method]}
+        return columns | self.worksheet | held | {"actuarial_value": self.actuarial_value}
+
+    def _listings(self) -> list[Listing]:
+        style = money(*self.market_value)
+        columns = [
+            Column(label(name), v, WHOLE if name == "year" else style) for name, v in self._columns().items()
+        ]
+        market = np.where(self.market_value > 0, self.market_value, np.nan)
+        kind = f"over {self.years} years" if self.years else f"with weight {self.weight:g}"
+        notes = [
+            f"Cash flows fall at the {self.timing} of the year that follows the market value. "
+            "The first year is "
+            "marked to market, and a gain is a negative loss."
+        ]
+        if self.corridor is not None:
+            notes.append(
+                f"The corridor, {self.corridor:.0%} either side of market, does not carry into later years."
+            )
+        title = f"{label(self.method)} {kind}, at {self.rate:.2%}"
+        return [
+            Listing(title, [*columns, Column("Share of market", self.actuarial_value / market, SHARE)], notes)
+        ]
+
+    def _charts(self) -> list[Chart]:
+        series = {"Market value": self.market_value, "Actuarial value": self.actuarial_value}
+        return [
+            Chart(
+                "Smoothed and market values", "Year", "Assets", self.year, series, money(*self.market_value)
+            )
+        ]

@@ -1,0 +1,63 @@
+"""The result of `sweep`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from popfund._display.charts import Chart
+from popfund._display.listing import GENERAL, NUMBER, PERCENT, SHARE, Column, Listing, Style, money
+from popfund._results.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sweep(Result):
+    keys: list[str]
+    rows: list[dict[str, Any]]  # the plan, each key's value, the results, and any error
+
+    def _column(self, name: str) -> list[Any]:
+        return [row.get(name) for row in self.rows]
+
+    def _columns(self) -> dict[str, Any]:
+        names = dict.fromkeys(name for row in self.rows for name in row)
+        columns = {name: self._column(name) for name in names}
+        for name in self.keys:
+            if not all(isinstance(value, int | float | None) for value in columns[name]):
+                columns[name] = [None if value is None else str(value) for value in columns[name]]
+        return columns | {"warnings": ["; ".join(warnings) or None for warnings in columns["warnings"]]}
+
+    def _rate_styles(self) -> list[Style]:
+        return [PERCENT if base == "payroll" else NUMBER for base in self._column("base")]
+
+    def _listings(self) -> list[Listing]:
+        plans, liabilities = self._column("plan"), self._column("accrued_liability")
+        columns = [Column("Plan", plans)] * (len(set(plans)) > 1 or not self.keys)
+        columns += [Column(key, self._column(key), GENERAL) for key in self.keys]
+        for name in ("standard_contribution", "unit_credit_rate", "aggregate_rate"):
+            columns.append(
+                Column(name.replace("_", " ").capitalize(), self._column(name), self._rate_styles())
+            )
+        columns.append(Column("Accrued liability", liabilities, money(*liabilities)))
+        columns.append(Column("Funded ratio", self._column("funded_ratio"), SHARE))
+        columns += [Column("Problem", self._column("error"))] * any(self._column("error"))
+        units = {
+            "payroll": "Percentages are of payroll.",
+            "head_count": "Rates are amounts a year per active.",
+        }
+        return [
+            Listing("Scenarios", columns, [units[base] for base in units if base in self._column("base")])
+        ]
+
+    def _charts(self) -> list[Chart]:
+        title, style = "Standard contribution", self._rate_styles()[0]
+        x = self._column(self.keys[-1]) if self.keys else []
+        if not x or not all(isinstance(value, int | float) for value in x):
+            names = [", ".join(str(row[name]) for name in ("plan", *self.keys)) for row in self.rows]
+            rates = [rate or 0.0 for rate in self._column("standard_contribution")]
+            return [Chart(title, "Scenario", title, names[:30], {title: rates[:30]}, style, "bars")]
+        places = sorted(set(x) - {float("inf")})
+        labels = [*["plan"] * (len(set(self._column("plan"))) > 1), *self.keys[:-1]]
+        lines: dict[str, dict[float, Any]] = {}
+        for row, place in zip(self.rows, x, strict=True):
+            name = ", ".join(f"{key.split('.')[-1]} {row[key]}" for key in labels) or title
+            lines.setdefault(name, {})[place] = row["standard_contribution"]
+        series = {name: [line.get(place) for place in places] for name, line in lines.items()}
+        return [Chart(title, self.keys[-1], title, places, series, style, x_style=GENERAL)]

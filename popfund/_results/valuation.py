@@ -1,0 +1,173 @@
+"""The result of `value`."""
+
+import os
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from popfund._display.charts import Chart
+from popfund._display.listing import (
+    AMOUNT,
+    ERROR,
+    GENERAL,
+    SHARE,
+    YEARS,
+    Column,
+    Listing,
+    Style,
+    figures,
+    label,
+    money,
+)
+from popfund._results.result import PlanResult, write_frame
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Valuation(PlanResult):
+    standard_contribution: float | None
+    member_contribution: float | None
+    employer_contribution: float | None
+    unit_credit_rate: float | None
+    accrued_liability: float
+    assets: float
+    funded_ratio: float | None
+    pv_benefits_members: float
+    pv_benefits_entrants: float
+    pv_expenses: float
+    pv_base_members: float
+    pv_base_entrants: float
+    pv_benefits_by_status: dict[str, dict[str, float]]  # then by cause
+    groups: dict[str, dict[str, float]]
+    membership: dict[str, dict[str, float | None]]
+    negative_entrant_ages: list[int]
+    frozen_share: float | None
+    numerical_error: float | None
+    solved: dict[str, float] | None
+    members: pl.DataFrame | None
+    _not_in_json = ("members",)
+
+    def write_members(self, path: str | os.PathLike[str]) -> None:
+        """Writes each member's own values to a .csv or .xlsx file."""
+        if self.members is None:
+            raise ValueError("call popfund.value with members=True first")
+        write_frame(Path(path), "Members", self.members, self._inputs, [])
+
+    @property
+    def _money(self) -> Style:
+        return money(self.pv_benefits_members, self.pv_benefits_entrants, self.assets)
+
+    def _columns(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self)} | (self.solved or {})
+        return {name: [value] for name, value in values.items() if isinstance(value, str | float)}
+
+    def _headline(self) -> Listing:
+        rate, unit, shared = self._rate_style, self._rate_unit, bool(self.member_contribution)
+        rows = [
+            *((f"Solved: {name}", found, GENERAL, "") for name, found in (self.solved or {}).items()),
+            ("Standard contribution", self.standard_contribution, rate, unit),
+            ("  paid by members", self.member_contribution if shared else None, rate, unit),
+            ("  paid by the employer", self.employer_contribution if shared else None, rate, unit),
+            ("Unit credit rate", self.unit_credit_rate, rate, unit),
+            ("Accrued liability (unit credit)", self.accrued_liability, self._money, ""),
+            ("Assets", self.assets, self._money, ""),
+            ("Funded ratio", self.funded_ratio, SHARE, ""),
+            ("Benefits valued on a frozen basis", self.frozen_share, SHARE, "of their present value"),
+            ("Estimated numerical error", self.numerical_error, ERROR, "relative"),
+        ]
+        return figures(self.plan, rows)
+
+    def _equation(self) -> Listing:
+        base = "payroll" if self.base == "payroll" else "years in service"
+        rows = [
+            ("Benefits", self.pv_benefits_members, self.pv_benefits_entrants),
+            (f"Future {base}", self.pv_base_members, self.pv_base_entrants),
+        ]
+        lines: list[tuple[Any, ...]] = [(*row, row[1] + row[2]) for row in rows]
+        lines[1:1] = [("Expenses", None, None, self.pv_expenses)] * bool(self.pv_expenses)
+        lines.insert(-1, ("Assets", None, None, self.assets))
+        names, *values = zip(*lines, strict=True)
+        headers = "Today's members", "Future entrants", "Total"
+        cost = "benefits + expenses" if self.pv_expenses else "benefits"
+        return Listing(
+            "Equation of value",
+            [
+                Column("Present value", names),
+                *(Column(h, v, self._money) for h, v in zip(headers, values, strict=True)),
+            ],
+            [f"Standard contribution = ({cost} - assets) / future {base}."],
+        )
+
+    def _breakdown(self) -> Listing:
+        by_status = self.pv_benefits_by_status
+        causes = [
+            c
+            for c in dict.fromkeys(c for row in by_status.values() for c in row)
+            if any(r.get(c) for r in by_status.values())
+        ]
+        columns = [
+            Column(label(c), [row.get(c) or None for row in by_status.values()], self._money) for c in causes
+        ]
+        total = Column("Total", [sum(row.values()) for row in by_status.values()], self._money)
+        statuses = Column("Status", [label(status) for status in by_status])
+        return Listing("Present value of benefits for today's members, by cause", [statuses, *columns, total])
+
+    def _groups(self) -> Listing:
+        rows = self.groups.values()
+        return Listing(
+            "Groups",
+            [
+                Column("Group", [name or "(no group)" for name in self.groups]),
+                Column("Present value of benefits", [row["pv_benefits"] for row in rows], self._money),
+                Column("Accrued liability", [row["accrued_liability"] for row in rows], self._money),
+            ],
+        )
+
+    def _membership(self) -> Listing:
+        columns = {
+            "count": ("Number", AMOUNT),
+            "annual_amount": ("Pay or pension a year", AMOUNT),
+            "mean_age": ("Mean age", YEARS),
+            "mean_service": ("Mean service", YEARS),
+        }
+        statuses = [
+            "Entrants a year" if status == "entrants" else label(status) for status in self.membership
+        ]
+        return Listing(
+            "Members as read",
+            [
+                Column("Status", statuses),
+                *(
+                    Column(header, [row[name] for row in self.membership.values()], style)
+                    for name, (header, style) in columns.items()
+                    if any(row[name] is not None for row in self.membership.values())
+                ),
+            ],
+        )
+
+    def _listings(self) -> list[Listing]:
+        listings = [self._headline(), self._equation()]
+        listings += [self._breakdown()] if self.pv_benefits_members else []
+        listings += [self._groups()] if len(self.groups) > 1 else []
+        return [*listings, self._membership()]
+
+    def _charts(self) -> list[Chart]:
+        parts = {label(status): sum(row.values()) for status, row in self.pv_benefits_by_status.items()}
+        parts |= (
+            {"Future entrants": self.pv_benefits_entrants}
+            if 0 < self.pv_benefits_entrants < float("inf")
+            else {}
+        )
+        series = {"Present value": list(parts.values())}
+        return [
+            Chart(
+                "Who the benefits are for",
+                "Status",
+                "Present value",
+                list(parts),
+                series,
+                self._money,
+                "bars",
+            )
+        ]
