@@ -1,0 +1,1 @@
+"""Relative values of retirement options."""

@@ -1,0 +1,150 @@
+"""The people whose options are valued: one from the retiree file, or many from a table."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popfund import _limits as limits
+from popfund._errors import SCREENFUL, InputError
+from popfund._options.schema import Person, RetireeFile
+from popfund._readers import members
+from popfund._readers.cells import years_between
+from popfund._readers.files import Files
+from popfund._readers.table import SEXES, Table, plain
+
+SPELLINGS = {name: members.SPELLINGS[name] for name in ("id", "sex", "age", "birth_date")} | {
+    "beneficiary_age": "spouse age,age of beneficiary",
+    "beneficiary_sex": "spouse sex,beneficiary gender,spouse gender",
+    "beneficiary_birth_date": "beneficiary dob,spouse dob,spouse date of birth,beneficiary date of birth",
+    "commencement_date": "bcd,benefit commencement date,annuity starting date",
+    "retirement_date": "date of retirement,dor",
+    "monthly": "monthly benefit,monthly pension,monthly amount",
+}
+
+
+class Lives(NamedTuple):
+    age: Any  # NaN where there is no beneficiary
+    sex: Any  # -1 where it is not given
+
+
+@dataclass(frozen=True)
+class Retirees:
+    source: str
+    rows: Any  # None for the retiree file's own participant
+    participant: Lives
+    beneficiary: Lives
+    commencement: Any  # NaT where it is not given
+    ids: Any = None
+    amounts: dict[str, Any] = field(default_factory=dict)  # by form; NaN where left out
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.commencement)
+
+    def refuse(self, bad: Any, problem: str, values: Any = None) -> None:
+        """`problem` may hold {} for the row's value."""
+        places = np.flatnonzero(bad)
+        found = [
+            f"{self.source}{'' if self.rows is None else f', row {self.rows[place]}'}: "
+            + (problem if values is None else problem.replace("{}", str(values[place]), 1))
+            for place in places[:SCREENFUL]
+        ]
+        if found:
+            raise InputError(
+                *found, *[f"{len(places) - SCREENFUL:,} more rows like that"] * (len(places) > SCREENFUL)
+            )
+
+
+def commencement_after(retirement: Any) -> Any:
+    """The first of the month for a retirement up to the 15th, and of the next month after it."""
+    month = retirement.astype("datetime64[M]")
+    return (month + (retirement - month >= np.timedelta64(15, "D")).astype(int)).astype("datetime64[D]")
+
+
+def _stated_commencement(settings: RetireeFile) -> Any:
+    if settings.retirement_date:
+        return commencement_after(np.array([settings.retirement_date], "datetime64[D]"))
+    return np.array([settings.commencement_date], "datetime64[D]")
+
+
+def read_retirees(settings: RetireeFile, files: Files, label: str) -> Retirees:
+    if (source := settings.retirees) is not None:
+        forms = tuple(form.name for form in settings.forms)
+        return files.once(
+            (source.identity(), forms, settings.normal, settings.commencement_date, settings.retirement_date),
+            lambda: _from_table(source.read(files, SPELLINGS | dict.fromkeys(forms, "")), settings),
+        )
+    start = _stated_commencement(settings)
+
+    def life(name: str, person: Person | None) -> Lives:
+        if person is None:
+            return Lives(np.full(1, np.nan), np.full(1, -1))
+        age: Any = person.age
+        if person.birth_date is not None:
+            if np.isnat(start[0]) or person.birth_date > start[0]:
+                raise InputError(
+                    f"{label}: {name}.birth_date needs a later commencement_date or retirement_date"
+                )
+            age = years_between(person.birth_date, start[0])
+        return Lives(np.full(1, age, float), np.full(1, SEXES[plain(person.sex)] if person.sex else -1))
+
+    return Retirees(
+        label,
+        None,
+        life("participant", settings.participant),
+        life("beneficiary", settings.beneficiary),
+        start,
+    )
+
+
+def _from_table(table: Table, settings: RetireeFile) -> Retirees:
+    start = np.repeat(_stated_commencement(settings), len(table))
+    for column in ("retirement_date", "commencement_date"):
+        if column in table:
+            days = table.dates(column, needed=False)
+            days = commencement_after(days) if column == "retirement_date" else days
+            start = np.where(np.isnat(days), start, days)
+
+    def life(prefix: str, *, needed: bool) -> Lives:
+        age, sex = np.full(len(table), np.nan), np.full(len(table), -1)
+        if (column := f"{prefix}birth_date") in table:
+            born = table.dates(column, needed)
+            known = ~np.isnat(born) & ~np.isnat(start)
+            age[known] = years_between(born[known], start[known])
+            table.reject(
+                column,
+                ~np.isnat(born) & ~((age >= 0) & (age <= limits.AGE)),
+                "a date before a given commencement date",
+            )
+        elif needed or f"{prefix}age" in table:
+            age = table.numbers(f"{prefix}age", 0, limits.AGE, needed)
+        if (column := f"{prefix}sex") in table:
+            sex = table.choices(column, SEXES, "M, F, male or female", ~np.isnan(age))
+        return Lives(age, sex)
+
+    participant, beneficiary = life("", needed=True), life("beneficiary_", needed=False)
+    if "beneficiary_sex" in table:
+        table.reject(
+            "beneficiary_sex",
+            (beneficiary.sex >= 0) & np.isnan(beneficiary.age),
+            "a blank, since the beneficiary has no age",
+        )
+    amounts = {
+        form.name: table.numbers(form.name, 0.01, 1e12, needed=False)
+        for form in settings.forms
+        if form.name in table
+    }
+    if "monthly" in table:
+        if settings.normal.name in amounts or settings.normal.is_lump_sum:
+            raise InputError(
+                f"{table.name}: `monthly` is the amount of {settings.normal.name!r}, which has another"
+            )
+        amounts[settings.normal.name] = table.numbers("monthly", 0.01, 1e12)
+    elif settings.normal.name in amounts:
+        table.reject(settings.normal.name, table.blank(settings.normal.name), "the amount of the normal form")
+    if "id" in table:
+        table.check_unique("id")
+    table.problems.raise_any()
+    ids = table.text("id").to_numpy() if "id" in table else None
+    return Retirees(table.name, table.rows, participant, beneficiary, start, ids, amounts, table.notes)

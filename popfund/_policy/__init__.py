@@ -1,0 +1,1 @@
+"""Asset smoothing, loss amortization and funding risk."""
