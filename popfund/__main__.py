@@ -1,0 +1,3 @@
+from popfund._cli.main import main
+
+main()

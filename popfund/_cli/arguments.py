@@ -1,0 +1,92 @@
+"""Arguments that several commands share, and how a result is delivered."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from popfund._errors import InputError
+
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file.", show_default=False)]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key by its dotted path.")
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=A,B,...",
+        help="Values to try, or a range FIRST:LAST:STEP. The last --vary changes fastest.",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .csv or .xlsx file.")
+]
+Rate = Annotated[str, typer.Option(metavar="I", help="The yearly valuation rate, such as 0.07 or 7%.")]
+
+
+def _pairs(flag: str, texts: list[str] | None, parse: Callable[[str], Any]) -> dict[str, Any]:
+    pairs = {}
+    for text in texts or []:
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not key or not value:
+            raise InputError(f"{flag} {text}: write it as KEY=VALUE")
+        if key in pairs and flag != "--set":
+            raise InputError(f"{flag} {key}: given twice")
+        pairs[key] = parse(value)
+    return pairs
+
+
+def settings(texts: list[str] | None, flag: str = "--set") -> dict[str, Any]:
+    from popfund._funding.scenarios import parse_value
+
+    return _pairs(flag, texts, parse_value)
+
+
+def variations(texts: list[str] | None) -> dict[str, Any]:
+    from popfund._funding.scenarios import parse_values
+
+    return _pairs("--vary", texts, parse_values)
+
+
+def number(text: str | None) -> Any:
+    """Leaves anything that is not a number for the library to refuse by name."""
+    from popfund._funding.scenarios import parse_value
+
+    return None if text is None else parse_value(text)
+
+
+def load(plan: Path, changes: list[str] | None) -> Any:
+    from popfund import Plan
+
+    return Plan(plan, settings(changes))
+
+
+def check_output(*outputs: Path | None) -> None:
+    """Before the work, so that a long run does not end in a refusal."""
+    from popfund._display.output import check_target
+
+    for output in filter(None, outputs):
+        check_target(output, (".csv", ".xlsx"), ())
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+def wrote(path: Path) -> None:
+    typer.echo(f"Wrote {path}", err=True)
+
+
+def deliver(work: Callable[[], Any], as_json: bool, output: Path | None) -> None:
+    check_output(output)
+    result = work()
+    if output is not None:
+        result.write(output)
+        wrote(output)
+    if as_json:
+        print_json(result.to_dict())
+    elif output is None:
+        print(result)

@@ -1,0 +1,79 @@
+"""The `popfund` command."""
+
+import io
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from popfund._cli import others, plans
+from popfund._errors import InputError, printable
+from popfund._version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (
+    others.example,
+    plans.value,
+    plans.project,
+    plans.compare,
+    plans.sensitivity,
+    plans.sweep,
+    others.smooth,
+    others.policy,
+    plans.simulate,
+    others.options,
+    others.tables,
+    plans.report,
+):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"popfund {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """The open solver for funding defined-benefit pension plans."""
+
+
+class _Messages(logging.Handler):
+    """Says each thing once, on standard error."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = "Warning: " * (record.levelno >= logging.WARNING) + printable(record.getMessage())
+        if text not in self.said:
+            self.said.add(text)
+            print(text, file=sys.stderr)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a narrow code page must not lose the answer
+    log, messages = logging.getLogger("popfund"), _Messages()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(messages)
+    try:
+        app(prog_name="popfund")
+    except InputError as error:
+        for line in str(error).splitlines():
+            print(f"Error: {printable(line)}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        log.removeHandler(messages)
+        log.setLevel(level)

@@ -1,0 +1,181 @@
+"""Commands that take a plan."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import popfund
+from popfund._cli.arguments import (
+    AsJson,
+    Changes,
+    Output,
+    PlanFile,
+    Vary,
+    check_output,
+    deliver,
+    load,
+    print_json,
+    settings,
+    variations,
+    wrote,
+)
+
+
+def value(
+    plan: PlanFile,
+    members: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write each member's own values to a .csv or .xlsx file."),
+    ] = None,
+    solve: Annotated[
+        str | None, typer.Option(metavar="KEY", help="Find the value of this key that meets --for.")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option("--for", metavar="OUTPUT=VALUE", help="Such as standard_contribution=0.12.")
+    ] = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
+    output: Output = None,
+) -> None:
+    """Find the contribution that balances the equation of value."""
+
+    def work() -> Any:
+        check_output(members)
+        if members and output and members.resolve() == output.resolve():
+            raise popfund.InputError(f"{output}: --members and --output need different files")
+        aim = None if target is None else settings([target], "--for")
+        result = popfund.value(load(plan, changes), members=members is not None, solve=solve, target=aim)
+        if members is not None:
+            result.write_members(members)
+            wrote(members)
+        return result
+
+    deliver(work, as_json, output)
+
+
+def project(
+    plan: PlanFile,
+    years: Annotated[int, typer.Option(help="How many years.")] = 50,
+    changes: Changes = None,
+    as_json: AsJson = False,
+    output: Output = None,
+) -> None:
+    """Project members, benefits, contributions and the fund."""
+    deliver(lambda: popfund.project(load(plan, changes), years=years), as_json, output)
+
+
+def compare(
+    plan: PlanFile,
+    years: Annotated[
+        int | None, typer.Option(help="Also revalue every year for this long, to show who pays when.")
+    ] = None,
+    amortization_years: Annotated[
+        int | None, typer.Option(help="On those paths, pay off a deficit over this period.")
+    ] = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
+    output: Output = None,
+) -> None:
+    """Set the cost methods side by side."""
+    deliver(
+        lambda: popfund.compare(load(plan, changes), years=years, amortization_years=amortization_years),
+        as_json,
+        output,
+    )
+
+
+def sensitivity(
+    plan: PlanFile,
+    wrt: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="Differentiate by this key only. Repeat for more.")
+    ] = None,
+    years: Annotated[
+        int | None, typer.Option(help="Also differentiate the paths for this many years.")
+    ] = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
+    output: Output = None,
+) -> None:
+    """Work out exact derivatives, and rank what moves the answer."""
+    deliver(lambda: popfund.sensitivity(load(plan, changes), wrt=wrt, years=years), as_json, output)
+
+
+def sweep(
+    plans: Annotated[
+        list[Path], typer.Argument(metavar="PLAN...", help="One plan file or many.", show_default=False)
+    ],
+    vary: Vary = None,
+    scenarios: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table with dotted keys as headers and a scenario in each row."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    changes: Changes = None,
+    as_json: AsJson = False,
+    output: Output = None,
+) -> None:
+    """Value plans under many scenarios. With -o, an interrupted run resumes where it stopped."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    journal = output and output.with_name(output.name + ".journal")
+
+    def work() -> Any:
+        console = Console(stderr=True)
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+            task = bar.add_task("Valuing", total=None)
+            return popfund.sweep(
+                plans,
+                vary=variations(vary),
+                scenarios=scenarios,
+                changes=settings(changes),
+                scheduler=scheduler,
+                journal=journal,
+                progress=lambda done, total: bar.update(task, completed=done, total=total),
+            )
+
+    deliver(work, as_json, output)
+    if journal:
+        journal.unlink(missing_ok=True)
+
+
+def simulate(
+    plan: PlanFile,
+    years: Annotated[
+        int | None, typer.Option(help="How many years.", show_default="30, or all in the file of returns")
+    ] = None,
+    paths: Annotated[int, typer.Option(help="How many random paths.")] = 10_000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same returns.")] = 0,
+    rank: Annotated[
+        bool, typer.Option("--rank", help="Also rank periods of averaging and amortization.")
+    ] = False,
+    changes: Changes = None,
+    as_json: AsJson = False,
+    output: Output = None,
+) -> None:
+    """Run the plan's funding policy under random or given returns."""
+    deliver(
+        lambda: popfund.simulate(load(plan, changes), years=years, paths=paths, seed=seed, rank=rank),
+        as_json,
+        output,
+    )
+
+
+def report(
+    plan: PlanFile,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The .html or .xlsx file to write.")
+    ],
+    years: Annotated[int, typer.Option(help="How many years the charts cover.")] = 50,
+    changes: Changes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a report for trustees, as one page or one workbook."""
+    path = popfund.report(load(plan, changes), output, years=years)
+    wrote(path)
+    if as_json:
+        print_json({"file": str(path)})

@@ -1,0 +1,87 @@
+"""What an auditor needs: assumptions, conventions, sources and hashes."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from popfund._display.listing import ERROR, TEXT, Column, Listing, figures
+from popfund._plan.plan import BASE, Contents, stated_rates
+from popfund._plan.schema import Terms
+from popfund._rates.describe import describe, sources
+from popfund._rates.schema import Rates
+from popfund._readers.document import DataFile, Section
+from popfund._results.valuation import Valuation
+from popfund._version import __version__
+
+CONVENTIONS = {
+    "Time": "Continuous, in years from the valuation date. Present values run to infinity.",
+    "Decrements": "A yearly rate is a constant force through its year of age or service. A rate of 1 means "
+    "that everyone leaves on reaching that age.",
+    "Growth": "Pay and pensions grow continuously at the yearly rates stated.",
+    "Pay": "A member's salary is the yearly rate of pay on the valuation date.",
+    "Bands": "Members in a band are spread evenly over its ages and service.",
+    "Instalments": "Monthly or yearly pensions are valued as the continuous flow that is worth as much.",
+    "Liability": "The accrued liability is on the projected unit credit method, with benefits divided "
+    "between past and future in proportion to service.",
+    "Fund": "Projections earn the discount rate, and use the market value of assets.",
+}
+
+
+def _flattened(node: Any, path: str, plan: Contents) -> Iterator[tuple[str, Any]]:
+    """Every key in force, defaults included."""
+    if isinstance(node, Rates):
+        yield path, describe(node, plan.files)
+    elif isinstance(node, DataFile) and node.model_fields_set == {"file"}:
+        yield path, str(node.file)
+    elif isinstance(node, Section | dict | list):
+        parts = (
+            node if isinstance(node, Section) else node.items() if isinstance(node, dict) else enumerate(node)
+        )
+        for name, part in parts:
+            overridden = path.startswith("groups.") and name in Terms.model_fields
+            if not overridden:
+                yield from _flattened(part, f"{path}.{name}".lstrip("."), plan)
+    elif node is not None:
+        yield (
+            path,
+            node if isinstance(node, bool | int | float) else "a function" if callable(node) else str(node),
+        )
+
+
+def _pairs(title: str, first: str, second: str, rows: dict[str, Any]) -> Listing:
+    return Listing(title, [Column(first, list(rows)), Column(second, list(rows.values()))])
+
+
+def assumptions(plan: Contents) -> list[Listing]:
+    stated = dict(_flattened(plan.settings, "", plan))
+    listings = [_pairs("Assumptions and provisions", "Key", "Value", stated)]
+    for name, terms in plan.terms.items():
+        if name != BASE:
+            own = dict(_flattened(terms, "", plan))
+            dropped = {
+                key: "none" for key in stated if key.startswith(tuple(Terms.model_fields)) and key not in own
+            }
+            differing = {key: value for key, value in own.items() if stated.get(key) != value} | dropped
+            listings += [_pairs(f"Where group {name} differs", "Key", "Value", differing)] * bool(differing)
+    return [*listings, _pairs("Conventions", "Subject", "Convention", CONVENTIONS)]
+
+
+def provenance(plan: Contents, valuation: Valuation) -> list[Listing]:
+    tables: dict[str, str] = {}
+    for terms in plan.terms.values():
+        for rates in stated_rates(terms).values():
+            tables |= {
+                name: source or "Supplied with the plan"
+                for name, source in sources(rates, plan.files).items()
+            }
+    run = [
+        ("popfund", __version__, TEXT, ""),
+        *((library, version(library), TEXT, "") for library in ("jax", "diffrax")),
+        ("Estimated relative numerical error", valuation.numerical_error, ERROR, ""),
+    ]
+    note = "The error is the largest gap between two resolutions, or between forward and backward values."
+    return [
+        *[_pairs("Sources of tables", "Table", "Source", tables)] * bool(tables),
+        *[_pairs("Inputs", "File", "SHA-256", plan.hashes())] * bool(plan.hashes()),
+        figures("Versions and accuracy", run, [note]),
+    ]
