@@ -35,7 +35,7 @@ class Extent(NamedTuple):
 def _rounded(youngest: float, oldest: float) -> tuple[int, int]:
     """A first age and a number of ages, in fives so that similar plans share a compiled program."""
     first = 5 * math.floor(youngest / 5)
-    return first, 5 * math.ceil(oldest / 5 - TOLERANCE) - first
+    return first, 5 * math.ceil((oldest - TOLERANCE) / 5) - first
 
 
 def _span(members: Members) -> tuple[float, float]:

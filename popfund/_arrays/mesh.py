@@ -69,21 +69,21 @@ def build_mesh(cuts: tuple[float, ...], order: int) -> Mesh:
         piece_start=piece_start,
         piece_length=piece_length,
         slot_time=piece_start[:, None] + piece_length[:, None] * slots[:, None] - nodes,
-        to_slots=_to_slots(segment_slots[:, :-1], edges[:-1], piece_start, piece_length),
+        to_slots=_to_slots(segment_slots, piece_start, piece_length),
         from_nodes=from_nodes.reshape(len(segment_start), len(slots), len(nodes)),
         entered=_entered(len(cuts), order),
     )
 
 
-def _to_slots(gauss_ages: Array, cuts: Array, piece_start: Array, piece_length: Array) -> Array:
+def _to_slots(segment_slots: Array, piece_start: Array, piece_length: Array) -> Array:
     """Spreads each Gauss point's mass over its piece's points, and keeps a cut's mass whole."""
-    order = gauss_ages.shape[1]
-    ages = np.concatenate([gauss_ages.ravel(), cuts])
-    at_cut = np.tile(np.arange(len(ages)) >= gauss_ages.size, 2)[:, None, None]
+    order, ages = segment_slots.shape[1] - 1, segment_slots.ravel()
+    at_start = (np.arange(2 * len(ages)) % (order + 1) == order)[:, None, None]
     along = (np.concatenate([ages, ages + 1])[:, None, None] - piece_start) / piece_length
-    inside = ~at_cut & (along > 0) & (along < 1)
+    inside = ~at_start & (along > 0) & (along < 1)
     spread = lagrange(order, along * inside) * inside[..., None]
-    whole = at_cut & (along == 0)
+    whole = at_start & (along == 0)
+    whole[:, 0] = False  # the first piece starts at a node, where nobody leaves
     slots = np.concatenate([spread, whole[..., None]], axis=-1).transpose(0, 1, 3, 2)
     return slots.reshape(2 * len(ages), -1, piece_start.shape[1])
 

@@ -29,7 +29,7 @@ class Mesh(NamedTuple):
     piece_start: Array  # [piece, node], from the birthday before the node
     piece_length: Array
     slot_time: Array  # [piece, slot, node], from the start of the cohort's year
-    to_slots: Array  # [2 years x point, piece x slot, node]: moves mass from segments to pieces
+    to_slots: Array  # [2 years x segment x slot, piece x slot, node]: moves mass onto pieces
     from_nodes: Array  # [segment, slot, node]: interpolates values at the nodes
     entered: Array  # [node, node]: the share of an entry node's flow that has joined by an age
 

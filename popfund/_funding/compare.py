@@ -6,7 +6,7 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError
-from popfund._funding.revaluation import ABSORBING, Schedule, per, schedule
+from popfund._funding.revaluation import ABSORBING, Schedule, needed_for, per, schedule
 from popfund._funding.run import Run
 from popfund._plan.plan import PlanSource, contents
 from popfund._results.comparison import Comparison
@@ -31,7 +31,13 @@ def compare(
         raise InputError("amortization_years applies to the paths, so it needs years as well")
     run = Run(contents(plan), entry_age=None)
     horizon = max(years, amortization_years or 0) if years else 0
-    answers = run.solve("equation", "methods", "entrants", *["revaluations"] * bool(years), years=horizon)
+    answers = run.solve(
+        "equation",
+        "methods",
+        "entrants",
+        *needed_for(m for m in METHODS if m not in run.omitted) * bool(years),
+        years=horizon,
+    )
     figures, assets = run.figures(answers), float(answers["equation"]["assets"])
     methods = {
         name: {

@@ -99,7 +99,7 @@ def _by_row(run: Run, population: Population, status: str, at_nodes: Any) -> dic
     mix = population.mix(status, layout.serving)
     totals = {}
     for name, by_amount in at_nodes.items():
-        kinds = {amount: np.einsum("ck,cbe->kbe", mix, v[: len(mix)]) for amount, v in by_amount.items()}
+        kinds = {amount: np.einsum("ck,cbe->kbe", mix, v) for amount, v in by_amount.items()}
         below = kinds.pop("pay_from_below", 0.0)
         sides = {population.pay if a == "pay" else a: np.stack([v, v + below]) for a, v in kinds.items()}
         totals[name] = spread.by_row(sides, layout.order)

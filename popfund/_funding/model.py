@@ -14,12 +14,11 @@ from popfund._errors import InputError, nearest
 from popfund._funding.keys import Key, differentiable, substituted
 from popfund._funding.run import Run, warn
 from popfund._plan.plan import PlanSource, contents
+from popfund._solver.programs import own_settings
 
 
 def _traced_inputs(run: Run, keys: list[Key], values: Mapping[str, Any]) -> Inputs:
-    # Assumptions arrive as the user's own arrays, so they follow NumPy's rules for broadcasting.
-    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        inputs, _ = build_inputs(run.layout, substituted(run.plan, keys, values, jnp), jnp)
+    inputs, _ = build_inputs(run.layout, substituted(run.plan, keys, values, jnp), jnp)
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), inputs)
 
 
@@ -32,7 +31,7 @@ def directions(run: Run, keys: list[Key]) -> Iterator[Inputs]:
         return jax.jvp(lambda values: _traced_inputs(run, keys, values), (start,), (unit,))[1]
 
     for name in start:
-        with jax.enable_x64(True):
+        with own_settings():
             direction = jax.tree.map(np.asarray, along({other: np.float64(other == name) for other in start}))
         yield direction
 
@@ -63,6 +62,7 @@ def model(
     warn(run.warnings)
 
     @jax.jit
+    @own_settings()
     def solved(values: dict[str, Any]) -> dict[str, Any]:
         inputs = _traced_inputs(run, keys, values)
         answers = solve(run.layout.structure, wanted, years or 0, inputs)

@@ -28,6 +28,7 @@ def project(plan: PlanSource, *, years: int = 50) -> Projection:
     ]
     return Projection(
         standard_contribution=float(equation["standard_contribution"]) if charged else None,
+        pv_benefits=float(equation["pv_benefits_members"] + equation["pv_benefits_entrants"]),
         time=np.arange(years + 1),
         **paths,
         benefits_paid_by_cause={

@@ -1,5 +1,6 @@
 """What each cost method asks for at every later valuation."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,11 +31,20 @@ def per(amount: Array, base: Array, otherwise: float = 0.0) -> Array:
     return np.where(present, amount / np.where(present, base, 1.0), otherwise)
 
 
+def _individual(method: str) -> str:
+    """The answer that holds a method's normal cost and liability, or unit credit's for one with none."""
+    return "later_" + ("unit_credit" if method in (*ABSORBING, "attained_age") else method)
+
+
+def needed_for(methods: Iterable[str]) -> list[str]:
+    return ["revaluations", *dict.fromkeys(map(_individual, methods))]
+
+
 def schedule(answers: Any, method: str, base_expenses: float, loading: float) -> Schedule:
     found, equation = answers["revaluations"], answers["equation"]
     base, discount = found["base"], found["discount"]
     expenses = base_expenses * base
-    own = found.get(method, found["unit_credit"])
+    own = answers[_individual(method)]
     cost, absorbed, target = own["normal_cost"], None, own["liability"]
     if method == "attained_age":
         cost = per(found["pv_benefits"] - target, found["pv_base"])[:-1] * base

@@ -7,7 +7,7 @@ import numpy as np
 from popfund._arrays.rates import IN_SERVICE, MORTALITY
 from popfund._funding.run import Run
 
-RESULTS = ("standard_contribution", "accrued_liability")
+RESULTS = ("standard_contribution", "accrued_liability", "pv_benefits_members")
 KEY_TERMS = np.array([1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50])
 SEXES = {None: None, 0: "male", 1: "female"}
 

@@ -10,7 +10,7 @@ from popfund import _limits as limits
 from popfund._display.listing import label
 from popfund._errors import InputError, Problems
 from popfund._funding.keys import FORCE, RATE, Key, differentiable
-from popfund._funding.risk import by_age, interest_risk
+from popfund._funding.risk import RESULTS, by_age, interest_risk
 from popfund._funding.run import Run, padded_years
 from popfund._plan.plan import BASE, Contents, PlanSource, contents
 from popfund._results.sensitivity import Sensitivity
@@ -99,7 +99,7 @@ def sensitivity(
         derivatives=derivatives,
         effects=effects,
         **interest_risk(run, None if wrt else values["accrued_liability"]),
-        by_age=[] if wrt else by_age(run, [name for name in SHOWN if name in derivatives]),
+        by_age=[] if wrt else by_age(run, [name for name in RESULTS if name in derivatives]),
         time=np.arange(years + 1) if years else None,
         paths=paths or None,
         **run.about(),

@@ -180,6 +180,9 @@ def _group_terms(document: Document, settings: PlanFile, label: str) -> dict[str
             problems.add(f"{where}hired_before: found {group.hired_before}; allowed: a date after hired_from")
         with problems.gathering():
             merged = {part: overlaid(document[part], getattr(group, part)) for part in Terms.model_fields}
+            if group.benefit.get("formula") == "career_average":  # it has no final pay to inherit terms for
+                for unused in {"cap", "average_years"} - group.benefit.keys():
+                    merged["benefit"].pop(unused, None)
             terms[name] = validated(Terms, merged, where)
             if (terms[name].benefit.formula == "flat") != (settings.benefit.formula == "flat"):
                 problems.add(

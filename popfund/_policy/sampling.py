@@ -11,7 +11,11 @@ from popfund._arrays.records import Array, Rules, Year
 
 BATCH = 2000  # paths at a time, so that the working arrays stay in the processor's cache
 PERCENTILES = (5, 25, 50, 75, 95)
-Returns = Callable[[int, int], Array]  # (batch, paths) -> [year, path]
+
+
+class Returns(NamedTuple):
+    draw: Callable[[int, int], Array]  # (batch, paths) -> [year, path]
+    as_forces: bool = False
 
 
 class Sample(NamedTuple):
@@ -23,27 +27,29 @@ class Sample(NamedTuple):
     ever_out: Array
 
 
-def fund_paths(rules: Rules, years: Year, returns: Array, gifts: Array | None = None) -> tuple[Array, Array]:
+def fund_paths(
+    rules: Rules, years: Year, returns: Array, gifts: Array | None = None, *, as_forces: bool = False
+) -> tuple[Array, Array]:
     from popfund._solver import programs  # here, so that bad input is refused without loading JAX
 
-    memory = 32 if max(rules.averaging, rules.amortization) <= 32 else 128
-    return programs.run("funds.paths", (memory,), rules, years, returns, gifts)
+    memory = 32 if max(rules.averaging, rules.amortization) < 32 else 128
+    return programs.run("funds.paths", (memory, as_forces), rules, years, returns, gifts)
 
 
 def random_returns(mean: Array, volatility: float, distribution: str, seed: int) -> Returns:
     """Each batch has its own stream, so results do not depend on the number of threads."""
-    spread = np.sqrt(np.log1p((volatility / (1 + mean)) ** 2))[:, None]
-    centre = np.log1p(mean)[:, None] - spread**2 / 2
+    centre, spread = mean, np.full(len(mean), volatility)
+    if distribution == "lognormal":
+        spread = np.sqrt(np.log1p((volatility / (1 + mean)) ** 2))
+        centre = np.log1p(mean) - spread**2 / 2
 
     def draw(batch: int, paths: int) -> Array:
-        draws = np.random.default_rng([seed, batch]).standard_normal((len(mean), paths))
-        if distribution == "normal":
-            return mean[:, None] + volatility * draws
-        draws *= spread
-        draws += centre
-        return np.exp(draws, out=draws) - 1
+        draws = np.random.Generator(np.random.SFC64([seed, batch])).standard_normal((len(mean), paths))
+        draws *= spread[:, None]
+        draws += centre[:, None]
+        return draws
 
-    return draw
+    return Returns(draw, distribution == "lognormal")
 
 
 def sample(rules: Rules, years: Year, returns: Returns, paths: int, threshold: Array) -> Sample:
@@ -56,15 +62,18 @@ def sample(rules: Rules, years: Year, returns: Returns, paths: int, threshold: A
 
     def one_batch(start: int) -> Array:
         own = slice(start, min(start + BATCH, paths))
-        drawn = returns(start // BATCH, own.stop - start)
+        drawn = returns.draw(start // BATCH, own.stop - start)
         drawn = np.pad(drawn, ((0, 0), (0, BATCH - drawn.shape[1]))) if drawn.shape[1] < BATCH else drawn
-        fund[1:, own], contribution[:, own] = (
-            path[:, : own.stop - start] for path in fund_paths(rules, years, drawn)
+        ends, paid = (
+            path[:, : own.stop - start]
+            for path in fund_paths(rules, years, drawn, as_forces=returns.as_forces)
         )
-        troubles = np.array([fund[:, own] < threshold[:, None], fund[:, own] < empty])
-        for year in range(1, len(fund)):
-            troubles[:, year] |= troubles[:, year - 1]
-        return np.count_nonzero(troubles, axis=2)
+        fund[1:, own], contribution[:, own] = ends, paid
+        first_years = [
+            np.where(short.any(axis=0), short.argmax(axis=0), len(fund))
+            for short in (fund[:, own] < threshold[:, None], fund[:, own] < empty)
+        ]
+        return [np.cumsum(np.bincount(first, minlength=len(fund)))[: len(fund)] for first in first_years]
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
         ever_below, ever_out = np.sum(list(pool.map(one_batch, range(0, paths, BATCH))), axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 from popfund import _limits as limits
 from popfund._arrays.records import Array, Rules, Year
 from popfund._errors import InputError, NoSolutionError, percent_slip
-from popfund._funding.revaluation import ABSORBING, per, schedule
+from popfund._funding.revaluation import ABSORBING, needed_for, per, schedule
 from popfund._funding.run import ENTRY_AGE, Run
 from popfund._plan.plan import PlanSource, contents
 from popfund._plan.policy import Policy
@@ -105,7 +105,7 @@ class Trial:
 
     def __post_init__(self) -> None:
         policy, years, expenses = self.policy, self.years, self.run.plan.settings.expenses
-        answers = self.run.solve("equation", "methods", "entrants", "revaluations", years=years)
+        answers = self.run.solve("equation", "entrants", *needed_for([policy.method]), years=years)
         self.assets = float(answers["equation"]["assets"])
         self.due = due = schedule(
             answers, policy.method, expenses.share_of_pay, 1 + expenses.share_of_benefits
@@ -132,7 +132,10 @@ class Trial:
 
         drawn = sampling.random_returns(self.mean, policy.volatility or 0.0, policy.distribution, self.seed)
         return sampling.sample(
-            *self._arrays(policy), drawn if given is None else from_file, paths, self.threshold
+            *self._arrays(policy),
+            drawn if given is None else sampling.Returns(from_file),
+            paths,
+            self.threshold,
         )
 
     def exact(self, policy: Policy) -> dict[str, dict[str, Array]] | None:

@@ -57,7 +57,7 @@ def read_rates(files: Files, choice: Choice) -> BySex:
 
 def read_source(files: Files, choice: Choice) -> soa.Publication | Table:
     columns = [name for name, _ in choice.where if plain(name) not in Vocabulary(SPELLINGS).names]
-    vocabulary = Vocabulary(SPELLINGS | dict.fromkeys(columns, ""))
+    vocabulary = Vocabulary(SPELLINGS, filters=columns)
     if choice.soa is not None:
         label = f"SOA table {choice.soa}"
         return soa.read_xtbml(files.content(label, path=soa.library_path(choice.soa)), label)

@@ -13,7 +13,11 @@ from popfund._readers.cells import bands, date_readings, marks_shown, readings, 
 from popfund._readers.sheets import Sheet
 
 Spellings = Mapping[str, str]  # a column's name -> its other spellings, between commas
-TOTALS = r"(?i)^\s*(?:(?:grand|sub|plan)[ -]?)?(?:totals?\b.{0,30}|sum|all|average|mean)\s*:?\s*$"
+TOTALS = (
+    r"(?i)^\s*(?:(?:grand|sub|plan)[ -]?)?totals?"
+    r"(?:\s*[:/(-].{0,30}|\s+(?:for|of|all|member|active|employee|record|count|number|pay|\d).{0,30})?\s*$"
+)
+SUMMARIES = r"(?i)^\s*(?:sum|all|all ages|average|mean)\s*:?\s*$"  # also surnames, and names of groups
 SEXES = {"m": 0, "male": 0, "males": 0, "man": 0, "f": 1, "female": 1, "females": 1, "woman": 1}
 
 
@@ -26,8 +30,12 @@ def plain(header: str) -> str:
 class Vocabulary:
     """The columns that a kind of file may have, and the headers that stand for them."""
 
-    def __init__(self, spellings: Spellings, mapping: Mapping[str, str] | None = None) -> None:
-        self.mapping = dict(mapping or {})
+    def __init__(
+        self, spellings: Spellings, mapping: Mapping[str, str] | None = None, filters: Sequence[str] = ()
+    ) -> None:
+        """`filters` are further columns that rows are picked by, where "total" is a label like any other."""
+        self.mapping, self.filters = dict(mapping or {}), filters
+        spellings = {**spellings, **dict.fromkeys(filters, "")}
         for name in self.mapping.keys() - spellings.keys():
             raise InputError(f"columns.{name}: not a column that is read; {nearest(name, spellings)}")
         self.names = {
@@ -54,7 +62,7 @@ class Table:
         date_order: str | None = None,
     ) -> None:
         self.name, self.delimiter = sheet.name, sheet.delimiter
-        self.decimal, self.date_order = decimal, date_order
+        self.decimal, self.date_order, self.filters = decimal, date_order, vocabulary.filters
         self.problems = Problems()
         self.notes: list[str] = []
         self.above: list[list[str]] = []
@@ -113,10 +121,14 @@ class Table:
         """Blank rows, totals, repeated headers, and notes under the table."""
         named = sorted({0, *(place for places in self.places.values() for place in places)})
         text = [p for p in named if p < self.cells.width and self.cells.dtypes[p] == pl.String]
-        wordy = [pl.nth(p) for p in text if self._as_floats(p) is None]
+        filters = [place for name in self.filters for place in self.places.get(name, [])]
+        wordy = [p for p in text if self._as_floats(p) is None and p not in filters]
+        known = [place for name, places in self.places.items() if name != "group" for place in places]
         skipped = np.zeros(len(self), bool)
         if wordy:
-            totals = pl.any_horizontal([column.str.contains(TOTALS) for column in wordy])
+            totals = pl.any_horizontal(
+                [pl.nth(p).str.contains(f"{TOTALS}|{SUMMARIES}" if p in known else TOTALS) for p in wordy]
+            )
             skipped |= self.cells.select(totals.fill_null(False)).to_series().to_numpy()
         if len(text) > 1:
             again = pl.all_horizontal([pl.nth(p) == self.header[p] for p in text])
@@ -298,7 +310,10 @@ class Table:
         return [
             place
             for place, header in enumerate(self.header)
-            if header and place not in named and not re.match(TOTALS, header)
+            if header
+            and place not in named
+            and not re.match(TOTALS, header)
+            and not re.match(SUMMARIES, header)
         ]
 
     def across(self) -> dict[int, Any]:

@@ -18,6 +18,7 @@ class Projection(PlanResult):
     """Stocks and rates are at t = 0 to N; amounts paid are totals over each of the N years."""
 
     standard_contribution: float | None
+    pv_benefits: float  # of members and entrants, to an infinite horizon
     time: Any
     actives: Any
     base_rate: Any

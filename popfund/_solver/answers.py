@@ -10,6 +10,7 @@ from popfund._arrays.records import Array, Inputs, Structure
 from popfund._solver.engine import Engine, added
 from popfund._solver.integrate import ratio, sum_before
 from popfund._solver.methods import ENTRY_AGE, UNIT_CREDIT
+from popfund._solver.revaluations import Revaluations
 from popfund._solver.surfaces import surfaces
 from popfund._solver.timeline import Flow
 
@@ -19,7 +20,7 @@ INDIVIDUAL_METHODS = (*UNIT_CREDIT, *ENTRY_AGE)
 def solve(structure: Structure, wanted: tuple[str, ...], years: int, inputs: Inputs) -> Any:
     """The named properties of `Answers`."""
     answers = Answers(Engine(structure, inputs, years))
-    return {name: getattr(answers, name) for name in wanted}
+    return {name: answers.answer(name) for name in wanted}
 
 
 class Answers:
@@ -92,11 +93,11 @@ class Answers:
 
     def _by_class(self, values: dict[str, Array], *, inactive: bool = True) -> Array:
         """[class]: totals over today's members, from values per unit of each amount."""
-        engine = self.engine
+        engine = self.engine.today
         total = jnp.zeros(len(engine.inputs.provisions.accrual))
         for amount, value in values.items():
             held = getattr(engine.workforce.members, amount)
-            total = total.at[: len(held)].add(jnp.sum(held * value[: len(held)], axis=(1, 2)))
+            total = total.at[: len(held)].add(jnp.sum(held * value, axis=(1, 2)))
         for status, amounts in engine.inputs.pensions.items() if inactive else ():
             classes = np.array(engine.structure.blocks_of(status)[0].classes)
             total = total.at[classes].add(jnp.sum(amounts * engine.inactive_prices[status], axis=1))
@@ -107,14 +108,14 @@ class Answers:
         """[class]: the present value of benefits again, from Thiele's equation."""
         if not self.engine.has_actives:
             return self._by_class({})
-        methods = self.engine.methods
+        methods = self.engine.today.methods
         return self._by_class(methods.for_members(methods.benefits["pay"]))
 
     def _method(self, name: str) -> dict[str, Array]:
         values, costs = {}, {}
         if self.engine.has_actives:
-            liability, above, below = self.engine.methods.cost(name)
-            values = self.engine.methods.for_members(liability)
+            liability, above, below = self.engine.today.methods.cost(name)
+            values = self.engine.today.methods.for_members(liability)
             costs = {"pay": above, "pay_from_below": below - above}
         by_class = self.loading * self._by_class(values)
         cost = self.loading * self._by_class(costs, inactive=False).sum()
@@ -144,12 +145,12 @@ class Answers:
     @cached_property
     def by_member(self) -> dict[str, Any]:
         """Values at the nodes, per unit of each amount that a member holds."""
-        values: dict[str, Any] = dict(self.engine.inactive_prices)
+        values: dict[str, Any] = dict(self.engine.today.inactive_prices)
         if self.engine.has_actives:
-            methods = self.engine.methods
+            methods = self.engine.today.methods
             values["actives"] = {"pv_benefits": methods.for_members(methods.benefits["pay"])}
             values["actives"]["base"] = {
-                "pay": self.engine.workforce.in_service * jnp.ones_like(methods.per_pay)
+                "pay": self.engine.today.workforce.in_service * jnp.ones_like(methods.per_pay)
             }
             for name in ("unit_credit", "entry_age"):
                 liability, above, below = methods.cost(name)
@@ -201,43 +202,17 @@ class Answers:
         return surfaces(self.engine)
 
     @cached_property
-    def revaluations(self) -> dict[str, Any]:
-        """What each later valuation finds, and each year's flows valued at the year's start."""
-        engine, timeline = self.engine, self.engine.timeline
-        is_open, opening = bool(timeline.generations), timeline.discount[: engine.years]
+    def _later(self) -> Revaluations:
+        return Revaluations(self.engine)
 
-        def parts(flow: Flow) -> tuple[Array, Array]:
-            entrants = timeline.entrants(flow, discounted=True) if is_open else None
-            return timeline.members(flow, discounted=True), entrants
+    @cached_property
+    def revaluations(self) -> dict[str, Array]:
+        return self._later.totals()
 
-        def yearly(members: Array, entrants: Array | None) -> Array:
-            if entrants is not None:
-                members = members + self.entrants_weight * timeline.by_calendar(entrants)
-            return members[: engine.years] / opening
-
-        benefits, base = parts(engine.benefits), parts(engine.base)
-        pv_benefits = self.loading * timeline.value_of_members_then(*benefits)
-        found = {
-            "discount": timeline.discount[: engine.years + 1],
-            "base_paid": timeline.total(engine.base, discounted=False),
-            "pv_benefits": pv_benefits,
-            "pv_base": timeline.value_of_members_then(*base),
-            "benefits": self.loading * yearly(*benefits),
-            "base": yearly(*base),
-        }
-        for name in INDIVIDUAL_METHODS:
-            flow = engine.in_service(engine.methods.normal_cost_flow(name)) if engine.has_actives else {}
-            members, entrants = parts(flow)
-            if entrants is not None:
-                # Each year's entrants pay for their own benefits. On a discount curve the
-                # generations that were solved only approximate that.
-                entrants *= ratio(benefits[1].sum(axis=1), entrants.sum(axis=1))[:, None]
-            future = self.loading * timeline.value_of_members_then(members, entrants)
-            found[name] = {
-                "normal_cost": self.loading * yearly(members, entrants),
-                "liability": pv_benefits - future,
-            }
-        return found
+    def answer(self, name: str) -> Any:
+        """A property, or for `later_` and a method's name, its normal cost and liability in later years."""
+        method = name.removeprefix("later_")
+        return getattr(self, name) if method == name else self._later.method(method)
 
     @cached_property
     def life_expectancy(self) -> Array:

@@ -37,12 +37,13 @@ def curvature(structure: Structure, inputs: Inputs) -> Array:
 def gradients(structure: Structure, inputs: Inputs, weights: Array) -> Any:
     """One reverse pass for every table entry.
 
-    `weights` picks the result: the standard contribution, then the accrued liability.
+    `weights` picks the result: the standard contribution, the accrued liability or the value of benefits.
     """
 
     def weighted(rates: Any) -> Array:
         answers = solve(structure, ("equation", "unit_credit"), 0, inputs._replace(rates=rates))
-        results = answers["equation"]["standard_contribution"], answers["unit_credit"]["liability"]
+        equation, liability = answers["equation"], answers["unit_credit"]["liability"]
+        results = equation["standard_contribution"], liability, equation["pv_benefits_members"]
         return weights @ jnp.stack(results)
 
     return jax.grad(weighted)(inputs.rates)

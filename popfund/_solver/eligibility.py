@@ -95,10 +95,9 @@ class ServiceGrid:
         return own[:, None, None, None, :]
 
     def on_points(self, masses: Array) -> Array:
-        """[class, age, point, entry]: drops the starts that are not cuts, which hold no mass."""
+        """[class, age, point, entry], where a point is a slot of a segment."""
         masses = jnp.broadcast_to(masses, (self.classes, *self.service.shape[1:]))
-        inside = masses[:, :, :, :-1].reshape(*masses.shape[:2], -1, self.entry.size)
-        return jnp.concatenate([inside, masses[:, :, self.cut_segments, -1]], axis=2)
+        return masses.reshape(*masses.shape[:2], -1, self.entry.size)
 
 
 class Eligibility:

@@ -5,12 +5,12 @@ from functools import cached_property
 import jax.numpy as jnp
 
 from popfund._arrays.records import Array, Inputs, Structure
-from popfund._solver.benefits import LUMP_SUMS
+from popfund._solver.benefits import LUMP_SUMS, Benefits
 from popfund._solver.cohorts import Cohorts
 from popfund._solver.methods import Methods
 from popfund._solver.pensions import Pensions
 from popfund._solver.timeline import Flow, Timeline
-from popfund._solver.workforce import Workforce
+from popfund._solver.workforce import Workforce, benefits_in_service
 
 # What each inactive status holds.
 HOLDINGS = {
@@ -43,8 +43,20 @@ class Engine:
         return self.pensions.prices()
 
     @cached_property
+    def today(self) -> "Engine":
+        """The engine for today's members alone, which is all that liabilities need."""
+        blocks = tuple(block for block in self.structure.blocks if block.status != "entrants")
+        if blocks == self.structure.blocks:
+            return self
+        return Engine(self.structure._replace(blocks=blocks), self.inputs, self.years)
+
+    @cached_property
+    def benefits_in_service(self) -> Benefits:
+        return benefits_in_service(self.structure, self.inputs, self.prices[0])
+
+    @cached_property
     def workforce(self) -> Workforce:
-        return Workforce(self.cohorts, self.prices[0])
+        return Workforce(self.cohorts, self.today.benefits_in_service)
 
     @cached_property
     def methods(self) -> Methods:

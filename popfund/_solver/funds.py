@@ -9,10 +9,13 @@ import jax.numpy as jnp
 from popfund._arrays.records import Array, Rules, Year
 
 
-def paths(memory: int, rules: Rules, years: Year, returns: Array, gifts: Array | None) -> tuple[Array, Array]:
+def paths(
+    memory: int, compounding: bool, rules: Rules, years: Year, returns: Array, gifts: Array | None
+) -> tuple[Array, Array]:
     """[year, path]: the fund at each year's end, and the contribution at its start.
 
-    `memory` is at least as long as either period. `gifts` are added to each year's return.
+    `memory` is longer than either period. `returns` are forces if `compounding`.
+    `gifts` are amounts added to the fund at each year's end.
     """
 
     def earlier(history: Array, time: Array, lag: Array) -> Array:
@@ -23,6 +26,8 @@ def paths(memory: int, rules: Rules, years: Year, returns: Array, gifts: Array |
     ) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
         fund, loss, deferred, recent, owed, paying, losses, layers = state
         time, year, earned, gift = step
+        # Each history is written before it is read, which lets the compiler update it in place.
+        losses = losses.at[time % memory].set(loss)
         recent = recent + loss - earlier(losses, time, rules.averaging)
         deferred = rules.weight * (deferred + loss) - rules.recognised * recent
         reach = rules.corridor * jnp.abs(fund)
@@ -31,15 +36,17 @@ def paths(memory: int, rules: Rules, years: Year, returns: Array, gifts: Array |
 
         # Whatever the layers in force do not cover starts a new one.
         layer = (deficit - year.scheduled_balance - owed) * year.per_layer
+        layers = layers.at[time % memory].set(layer)
         paying = paying + layer - earlier(layers, time, rules.amortization)
         instalment = paying * year.payment_growth
         owed = owed + jnp.where(year.per_layer > 0, deficit - year.scheduled_balance - owed, 0.0) - instalment
         contribution = jnp.maximum(year.scheduled + instalment + year.absorbed * deficit, year.floor)
 
         invested = fund + contribution - year.outgo
-        fund = invested * (1 + earned) * year.discounting + (0.0 if gift is None else gift)
-        histories = losses.at[time % memory].set(loss), layers.at[time % memory].set(layer)
-        return (fund, invested - fund, deferred, recent, owed, paying, *histories), (fund, contribution)
+        fund = invested * (jnp.exp(earned) if compounding else 1 + earned) * year.discounting + (
+            0.0 if gift is None else gift
+        )
+        return (fund, invested - fund, deferred, recent, owed, paying, losses, layers), (fund, contribution)
 
     nothing = jnp.zeros(returns.shape[1])
     history = jnp.zeros((memory, len(nothing)))

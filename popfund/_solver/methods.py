@@ -40,8 +40,7 @@ class Methods:
         counted = True if from_entry else workforce.survival.ahead[:, None, None]
         total: Array = 0.0
         for name, masses in flows.items():
-            prices = workforce.prices_on_points(jnp.where(counted, self.prices[name], 0.0))
-            this_year, next_year = jnp.split(prices, 2, axis=2)
+            this_year, next_year = workforce.prices_on_points(jnp.where(counted, self.prices[name], 0.0))
             prices = jnp.pad(this_year, ((0, 0), (0, 1), (0, 0), (0, 0)))
             prices += jnp.pad(next_year, ((0, 0), (1, 0), (0, 0), (0, 0)))
             if from_entry:
@@ -136,6 +135,6 @@ class Methods:
         for name, masses in flows.items():
             points = self._points(masses)
             two_years = jnp.concatenate([points[:, :-1], points[:, 1:]], axis=2)
-            prices = self.workforce.prices_on_points(self.prices[name])
+            prices = jnp.concatenate(self.workforce.prices_on_points(self.prices[name]), axis=2)
             total += jnp.einsum("gaxb,gaxe->gabe", prices, two_years)
         return total

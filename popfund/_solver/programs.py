@@ -7,6 +7,8 @@ import importlib
 import logging
 import pickle
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any
@@ -20,6 +22,13 @@ from popfund._solver import store
 _log = logging.getLogger("popfund")
 
 
+@contextmanager
+def own_settings() -> Iterator[None]:
+    """JAX as the solver needs it, on this thread and for now, whatever the host program has set."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
 @lru_cache(maxsize=32)
 def _slot(key: Any) -> SimpleNamespace:
     """Where a program is kept. Threads that want the same one wait for a single compilation."""
@@ -28,7 +37,7 @@ def _slot(key: Any) -> SimpleNamespace:
 
 def run(name: str, static: tuple[Any, ...], *arguments: Any) -> Any:
     """Calls `module.function` of this package with the static arguments, then the arrays."""
-    with jax.enable_x64(True):
+    with own_settings():
         leaves, tree = jax.tree.flatten(arguments)
         leaves = [np.asarray(leaf, dtype=float) for leaf in leaves]
         key = (name, static, tree, tuple(leaf.shape for leaf in leaves))

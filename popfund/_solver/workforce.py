@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from popfund._arrays.records import Actives, Array
+from popfund._arrays.records import Actives, Array, Inputs, Structure
 from popfund._solver.benefits import LUMP_SUMS, PER_DEATH, Benefits
 from popfund._solver.cohorts import Cohorts, Survival
 from popfund._solver.eligibility import Eligibility, ServiceGrid
@@ -29,28 +29,45 @@ class Layer(NamedTuple):
     awards: dict[str, Array]
 
 
-class Workforce:
-    def __init__(self, cohorts: Cohorts, opening_prices: dict[str, Array]) -> None:
-        self.cohorts, self.inputs = cohorts, cohorts.inputs
-        self.structure, self.mesh = cohorts.structure, cohorts.inputs.mesh
-        self.grid = grid = ServiceGrid(self.structure, self.mesh)
-        self.eligibility = Eligibility(grid, self.inputs.provisions)
-        self.table = service_table(self.structure, self.inputs, grid, self.eligibility)
-        self.survival = Survival(cohorts)
-        starts = range(self.inputs.provisions.deferment.shape[1])
-        prices = [self._between_nodes(opening_prices[f"deferred{start}"]) for start in starts]
-        self.benefits = Benefits(self.inputs.provisions, grid, self.eligibility, self.table, prices)
-        self.sheets = len(cohorts.sheet_classes)
-        self.exposure = self.table.lives * grid.weight
-        self.base = self.exposure * self.table.pay
-        self.in_service = self.at_nodes(self.eligibility.in_service)[:, :, :1]
-        self.per_head = jnp.exp(-self.at_nodes(self.table.log_lives))
+def benefits_in_service(structure: Structure, inputs: Inputs, opening_prices: dict[str, Array]) -> Benefits:
+    """The service table and its awards, which all cohorts of a class share."""
+    grid = ServiceGrid(structure, inputs.mesh)
+    eligibility = Eligibility(grid, inputs.provisions)
 
-    def _between_nodes(self, by_cohort: Array) -> Array:
-        """Today's values by age, on the service table's slots."""
-        by_node = self.today(by_cohort).reshape(self.grid.classes, -1, self.cohorts.nodes)
+    def between_nodes(by_cohort: Array) -> Array:
+        by_node = by_cohort[: grid.classes * grid.entry.size].reshape(grid.classes, structure.active_ages, -1)
         by_node = jnp.pad(by_node, ((0, 0), (0, 1), (0, 0)), mode="edge")
-        return jnp.einsum("gan,skn->gask", by_node, self.mesh.from_nodes)[..., None]
+        return jnp.einsum("gan,skn->gask", by_node, inputs.mesh.from_nodes)[..., None]
+
+    starts = range(inputs.provisions.deferment.shape[1])
+    prices = [between_nodes(opening_prices[f"deferred{start}"]) for start in starts]
+    return Benefits(
+        inputs.provisions, grid, eligibility, service_table(structure, inputs, grid, eligibility), prices
+    )
+
+
+def _mapped(values: Array, weights: Array) -> Array:
+    """[sheet, age, new point, cohort], from values [sheet, age, point, cohort] and weights [point, new point, node]."""
+    sheets, ages, points, cohorts = values.shape
+    if points > 12:
+        by_node = values.reshape(sheets, ages, points, -1, weights.shape[2])
+        return jnp.einsum("gaxbn,xun->gaubn", by_node, weights).reshape(sheets, ages, -1, cohorts)
+    # Written out, a short sum becomes one loop with no transposing, which is several times faster.
+    weights = jnp.tile(weights, cohorts // weights.shape[2])
+    return sum(values[:, :, point, None] * weights[point][None, None] for point in range(points))
+
+
+class Workforce:
+    def __init__(self, cohorts: Cohorts, benefits: Benefits) -> None:
+        self.cohorts, self.inputs, self.benefits = cohorts, cohorts.inputs, benefits
+        self.structure, self.mesh = cohorts.structure, cohorts.inputs.mesh
+        self.grid, self.table = benefits.grid, benefits.table
+        self.survival = Survival(cohorts)
+        self.sheets = len(cohorts.sheet_classes)
+        self.exposure = self.table.lives * self.grid.weight
+        self.base = self.exposure * self.table.pay
+        self.in_service = self.at_nodes(benefits.eligibility.in_service)[:, :, :1]
+        self.per_head = jnp.exp(-self.at_nodes(self.table.log_lives))
 
     def today(self, by_cohort: Array) -> Array:
         """[..., class, cohort]: the part of the cohort axis that holds today's actives."""
@@ -58,7 +75,7 @@ class Workforce:
         return by_cohort[..., : classes * cohorts].reshape(*by_cohort.shape[:-1], classes, cohorts)
 
     def on_sheets(self, by_class: Array) -> Array:
-        return jnp.concatenate([by_class[c : c + 1] for c in self.cohorts.sheet_classes])
+        return by_class if self.sheets == self.grid.classes else by_class[self.cohorts.sheet_classes]
 
     def at_nodes(self, values: Array) -> Array:
         return self.on_sheets(self.grid.at_nodes(values))
@@ -143,32 +160,30 @@ class Workforce:
             for name, layer in self.layers.items()
         } | {"count": self.amounts("count") * self.per_head}
 
-    def _split_sheets(self, by_cohort: Array) -> Array:
-        """[age, piece, slot, cohort] as [sheet, age, piece x slot, cohort year, node]."""
-        ages = self.structure.active_ages
-        shaped = by_cohort.reshape(ages, -1, self.sheets, ages, self.cohorts.nodes)
-        return shaped.transpose(2, 0, 1, 3, 4)
-
     def flow(self, *terms: tuple[Array, Array], per_death: bool = False) -> Array:
         """[age, piece, slot, cohort]: the sum of each set of weights times its table of masses."""
-        ages, nodes = self.structure.active_ages, self.cohorts.nodes
-        points = sum(
-            jnp.einsum("gaxe,gbe->gaxb", self.on_sheets(self.grid.on_points(masses)), weights)
-            for weights, masses in terms
+        classes, survival = self.grid.classes, self.survival
+        joining = self.cohorts.sheet_classes[classes:]
+        members = entrants = 0.0
+        for weights, masses in terms:
+            points = self.grid.on_points(masses)
+            members += jnp.einsum("gaxe,gbe->gaxb", points, weights[:classes])
+            # An entrant's cohort is their entry, so there is nothing to sum over.
+            entrants += points[joining] * jnp.diagonal(weights[classes:], axis1=1, axis2=2)[:, None, None]
+        this_year, next_year = jnp.split(self.mesh.to_slots, 2)
+        parts: Array = members, entrants
+        slots = jnp.concatenate(
+            [_mapped(p[:, :-1], this_year) + _mapped(p[:, 1:], next_year) for p in parts if len(p)]
         )
-        assert not isinstance(points, int)
-        two_years = jnp.concatenate([points[:, :-1], points[:, 1:]], axis=2)
-        two_years = two_years.reshape(*two_years.shape[:3], ages, nodes)
-        slots = jnp.einsum("gaxbn,xun->augbn", two_years, self.mesh.to_slots)
-        survival = self.survival
-        slots = slots.reshape(survival.at_slots.shape) * survival.at_slots
+        slots = slots.transpose(1, 2, 0, 3).reshape(survival.at_slots.shape) * survival.at_slots
         slots = jnp.where(survival.ahead[:, None, None], slots, 0.0)
         return slots * survival.force_at_slots if per_death else slots
 
-    def prices_on_points(self, prices: Array) -> Array:
-        """The transpose of `flow`'s last step: [sheet, age, 2 years x point, cohort]."""
-        points = jnp.einsum("gaubn,xun->gaxbn", self._split_sheets(prices), self.mesh.to_slots)
-        return points.reshape(*points.shape[:3], -1)
+    def prices_on_points(self, prices: Array) -> tuple[Array, Array]:
+        """The transpose of `flow`'s map: [sheet, age, point, cohort], in this year of age and the next."""
+        by_sheet = prices.reshape(len(prices), -1, self.sheets, self.grid.entry.size).transpose(2, 0, 1, 3)
+        this_year, next_year = jnp.split(self.mesh.to_slots.swapaxes(0, 1), 2, axis=1)
+        return _mapped(by_sheet, this_year), _mapped(by_sheet, next_year)
 
     def at_year_starts(self, weights: Array, by_node: Array) -> Array:
         """[age, cohort]: the total of a quantity [sheet, age node, entry] at each whole year."""

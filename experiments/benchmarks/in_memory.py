@@ -1,0 +1,124 @@
+"""Warm valuations of members already in memory, against the peers."""
+
+import gc
+import itertools
+import time
+from typing import Any
+
+import job
+import numpy as np
+from measure import agree, apart, fastest, verdict
+from peers import PEERS, numpy_loop
+
+import popfund
+from popfund._funding.risk import by_age
+from popfund._funding.run import Run
+from popfund._plan.plan import contents
+
+MILLION = 1_000_000
+BUMPED = (("mortality", 0, 70), ("mortality", 1, 85), ("withdrawal", 1, 40))  # a sample: table, sex, age
+
+
+def _projected(plan: popfund.Plan) -> tuple[np.ndarray, float]:
+    projection = popfund.project(plan, years=job.YEARS)
+    return projection.benefits_paid, projection.pv_benefits
+
+
+def _time(tool: str, count: int) -> tuple[float, Any]:
+    people, rates = job.members(count), job.basis()
+    if tool == "popfund":
+        return fastest(lambda: _projected(popfund.Plan(job.plan(people, rates))))
+    return fastest(lambda: PEERS[tool](people, rates), 2)
+
+
+def _time_again() -> tuple[float, float, Any]:
+    """New assumptions, then the gradient by every table rate."""
+    plan = popfund.Plan(job.plan(job.members(MILLION), job.basis()))
+    steps = itertools.count(1)
+
+    def new_assumptions() -> Any:
+        step = next(steps) / 1000
+        return _projected(
+            plan.with_changes(
+                {"economy.discount_rate": 0.05 + step, "decrements.mortality.multiplier": 1 + step}
+            )
+        )
+
+    return fastest(new_assumptions)[0], *fastest(lambda: by_age(Run(contents(plan)), ["pv_benefits_members"]))
+
+
+def _exact() -> tuple[np.ndarray, float]:
+    return job.exact(job.members(MILLION), job.basis())
+
+
+def _bumps(tool: str) -> tuple[float, list[float]]:
+    people, rates = job.members(MILLION), job.basis()
+    before, slopes, times = PEERS[tool](people, rates)[1], [], []
+    for table, sex, age in BUMPED:
+        bumped = getattr(rates, table).copy()
+        bumped[sex, age] += 1e-6
+        gc.collect()
+        start = time.perf_counter()
+        slopes.append((PEERS[tool](people, rates._replace(**{table: bumped}))[1] - before) / 1e-6)
+        times.append(time.perf_counter() - start)
+    return min(times), slopes
+
+
+def peers() -> None:
+    cash, value = apart(_exact)[0]
+    print("A million members, warm, from raw arrays")
+    print(f"  {'':<12}{'seconds':>9}{'peak GB':>9}{'error of value':>16}{'of worst year':>15}")
+    seconds = {}
+    for tool in ("popfund", *PEERS):
+        (seconds[tool], (own_cash, own_value)), peak = apart(_time, tool, MILLION)
+        errors = own_value / value - 1, np.abs(own_cash - cash).max() / cash.max()
+        print(f"  {tool:<12}{seconds[tool]:>9.3f}{peak:>9.2f}{errors[0]:>16.1e}{errors[1]:>15.1e}")
+        agree(f"{tool} and the exact reference", max(map(abs, errors)), 1e-5 if tool == "popfund" else 0.03)
+    peer = min(("heavylight", "modelx"), key=seconds.__getitem__)
+    verdict(f"times faster than {peer}", seconds[peer] / seconds["popfund"], least=10)
+    verdict("times faster than the NumPy loop", seconds["NumPy loop"] / seconds["popfund"], least=1)
+
+    (again, gradient, tables), _ = apart(_time_again)
+    print(f"The same members under new assumptions: {again:.3f} s")
+    verdict(f"times faster than {peer}", seconds[peer] / again, least=30)
+    (bump, slopes), _ = apart(_bumps, peer)
+    for (name, sex, age), slope in zip(BUMPED, slopes, strict=True):
+        (table,) = (t for t in tables if (t["decrement"], t["sex"]) == (name, ("male", "female")[sex]))
+        ours = table["by_rate"]["pv_benefits_members"][list(table["age"]).index(age)]
+        agree(f"the sensitivities to {name} at {age}", slope / ours - 1, 0.1)
+    rates = sum(len(table["age"]) for table in tables)
+    print(
+        f"Sensitivity to each of {rates} table rates: {gradient:.3f} s; {bump:.2f} s a bump, "
+        f"from a sample of {len(BUMPED)}"
+    )
+    verdict(f"times faster than bumping each in {peer}", rates * bump / gradient, least=1000)
+
+
+def scaling() -> None:
+    (small, _), small_peak = apart(_time, "popfund", MILLION)
+    (large, _), large_peak = apart(_time, "popfund", 10 * MILLION)
+    print(
+        f"One to ten million members: {small:.2f} s to {large:.2f} s, "
+        f"{small_peak:.2f} GB to {large_peak:.2f} GB"
+    )
+    verdict("growth in time", large / small, most=10)
+    verdict("growth in memory", large_peak / small_peak, most=10)
+    verdict("peak GB", large_peak, most=4)
+
+
+def census() -> None:
+    people, rates = job.members(100_000), job.basis()
+    plan = popfund.Plan(popfund.example("final-salary"))
+    loop, _ = fastest(lambda: numpy_loop(people, rates))
+    valuation, _ = fastest(lambda: popfund.value(plan))
+    single, _ = fastest(lambda: popfund.value(plan, estimate_error=False))
+    gradient, tables = fastest(lambda: by_age(Run(contents(plan)), ["standard_contribution"]))
+    print(f"The final salary example, warm: {valuation:.3f} s, or {single:.3f} s with no error estimate")
+    verdict(f"times a NumPy projection of 100,000 lives ({loop:.3f} s)", valuation / loop, most=10)
+    verdict(
+        f"valuations for the gradient by {sum(len(t['age']) for t in tables)} rates",
+        gradient / valuation,
+        most=6,
+    )
+    larger = plan.with_changes({"members.actives": job.members(MILLION)})
+    print(f"  with a million actives already read: {fastest(lambda: popfund.value(larger))[0]:.3f} s")

@@ -1,0 +1,46 @@
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from popfund._cli.main import main
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # workers inherit these
+        os.environ["POPFUND_CACHE"] = tempfile.mkdtemp(prefix="popfund-tests-")
+        # Compiling is most of the suite's time, and unoptimised programs compile twice as fast.
+        os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
+
+
+def pytest_unconfigure(config):
+    if not hasattr(config, "workerinput"):
+        shutil.rmtree(os.environ["POPFUND_CACHE"], ignore_errors=True)
+
+
+@pytest.fixture
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("third-party reference files are not beside this checkout, in ../shared")
+    return SHARED
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs the command in this process, where compiled programs are already loaded."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["popfund", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stopped.value.code, out=out, err=err)
+
+    return run
