@@ -1,4 +1,4 @@
-"""Folan (2005): the printed tables, the same figures reached by repeating the thesis's slips, and the right ones.
+"""Folan (2005): the printed tables, the same figures from repeating its slips, and the right ones.
 
 The thesis weights each payment by the chance of surviving that one year, not every year up to it.
 Its code also takes improvement rates from the retiree's age for both lives, and leaves the retiree

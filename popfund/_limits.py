@@ -8,6 +8,7 @@ FILE_BYTES = 2 * 1024**3
 WORKBOOK_BYTES = 1024**3  # once unpacked
 WORKBOOK_CELLS = 50_000_000
 DOCUMENT_BYTES = 16 * 1024**2  # a TOML or XML file, or a rate table
+RATES = 5_000_000  # in one table, once bands and gaps are filled
 NESTING = 32
 AGE = 150
 YEARS = 500

@@ -1,6 +1,8 @@
 """Plans for tests. Most tests change numbers only, so that they share a compiled program."""
 
+import shutil
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -10,6 +12,7 @@ import popfund
 
 STATIONARY = popfund.example("stationary")
 FINAL_SALARY = popfund.example("final-salary")
+SMALL = Path(__file__).parent / "small" / "plan.toml"
 
 
 def mortality(age):
@@ -141,11 +144,15 @@ def random_textbook(seed):
     )
 
 
-def random_census(seed):
-    """Changes to the final salary example that keep its shape."""
+def copy_of_small(folder):
+    return shutil.copytree(SMALL.parent, folder, dirs_exist_ok=True) / SMALL.name
+
+
+def random_census(seed, plan=SMALL):
+    """Changes to a plan with member files that keep its shape."""
     draw = np.random.default_rng(seed).uniform
     return popfund.Plan(
-        FINAL_SALARY,
+        plan,
         {
             "economy.force_of_interest": draw(0.05, 0.08),
             "economy.salary_growth": draw(0, 0.04),
@@ -155,7 +162,7 @@ def random_census(seed):
             "benefit.vesting_years": int(draw(0, 10)),
             "decrements.withdrawal.multiplier": draw(0.5, 1.5),
             "entrants.surplus": draw(-1, 2),
-            "fund.assets": draw(1e7, 9e7),
+            "fund.assets": draw(1e5, 9e5),
         },
     )
 

@@ -97,7 +97,8 @@ class Life:
 class Valued:
     """Present values and yearly cash flows of awards made along a life."""
 
-    def __init__(self, life):
+    def __init__(self, life, with_cash):
+        self.with_cash = with_cash
         self.life, self.future = life, life.x > life.age
         steps = life.interest * STEP
         self.discount = np.exp(
@@ -124,8 +125,8 @@ class Valued:
         sign = {"monthly_in_advance": 1, "monthly_in_arrears": -1}[life.benefit["payments"]]
         for own, price in life.price(table).items():
             price = np.where(waiting, price[1, step] * growth * discount, price)
-            paid = 0
-            for share, dying in life.lives(table)[own]:
+            paid = np.zeros(len(life.x))
+            for share, dying in life.lives(table)[own] if self.with_cash else ():
                 # Instalments in advance are, on average, paid half a month too long.
                 extra = sign * (np.where(np.isfinite(dying), dying, 0) - life.increase) / 24
                 paid = paid + share * life.in_payment(starting, dying) * STEP * (1 + extra)
@@ -140,7 +141,7 @@ def _meets(rule, age, service):
     )
 
 
-def active(plan, age, service, salary, balance, accrued_pension, group, sex):
+def active(plan, with_cash, age, service, salary, balance, accrued_pension, group, sex):
     life = Life(plan, age, age - service)
     benefit, economy, decrements = plan["benefit"], plan["economy"], plan["decrements"]
     # Row 0 is the middle of each step, and row 1 its start.
@@ -228,7 +229,7 @@ def active(plan, age, service, salary, balance, accrued_pension, group, sex):
         deferring.append((start, taking))
 
     def valued(pension, refund, cover):
-        found = Valued(life)
+        found = Valued(life, with_cash)
         found.pension("retirement", "pensioner_mortality", exits["retirement"] * share * pension)
         found.pension(
             "disability",
@@ -271,9 +272,9 @@ def active(plan, age, service, salary, balance, accrued_pension, group, sex):
     return found | dict(whole.by_cause) | {"cash": whole.cash}
 
 
-def inactive(plan, status, age, pension, sex):
+def inactive(plan, with_cash, status, age, pension, sex):
     gap = plan["benefit"]["spouses"]["husband_older_by"] * (status == "survivors")
-    found = Valued(Life(plan, age + gap, age + gap))
+    found = Valued(Life(plan, age + gap, age + gap), with_cash)
     amounts = np.zeros(found.discount.shape)
     amounts[1, 0] = pension
     cause, table, start = {
@@ -287,11 +288,11 @@ def inactive(plan, status, age, pension, sex):
     return dict.fromkeys(names, sum(found.by_cause.values())) | dict(found.by_cause) | {"cash": found.cash}
 
 
-def members(plan):
+def members(plan, with_cash=False):
     """Each member's figures, in the order of the plan's files."""
-    rows = [active(plan, **row) for row in plan["members"]["actives"].to_dicts()]
+    rows = [active(plan, with_cash, **row) for row in plan["members"]["actives"].to_dicts()]
     for status in ("deferreds", "pensioners", "disabled", "survivors"):
-        rows += [inactive(plan, status, **row) for row in plan["members"][status].to_dicts()]
+        rows += [inactive(plan, with_cash, status, **row) for row in plan["members"][status].to_dicts()]
     return rows
 
 

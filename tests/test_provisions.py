@@ -54,7 +54,7 @@ def changed(changes):
 
 @cache
 def baseline():
-    return reference.totals(reference.members(rich_plan()))
+    return reference.totals(reference.members(rich_plan(), with_cash=True))
 
 
 def check(plan, expected):

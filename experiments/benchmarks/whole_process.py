@@ -114,13 +114,9 @@ def commands(texas_folder: Path | None) -> None:
             for key, item in texas.document(texas_folder.absolute()).items()
         )
         (folder / "texas.toml").write_text("format = 1\n" + "".join(lines))
-        both = (
-            "import popfund, sys; p = popfund.Plan(sys.argv[1]); popfund.value(p); popfund.project(p, "
-            "years=100)"
-        )
-        _compare(
-            "Texas, valuation and 100-year open projection",
-            (sys.executable, "-c", both, folder / "texas.toml"),
-            cache,
-            3,
-        )
+        plan = folder / "texas.toml"
+        project = (*POPFUND, "project", plan, "--years", "100")
+        _compare("Texas, `popfund project`: the contribution and 100 open years", project, cache, 3)
+        both = "p = popfund.Plan(sys.argv[1]); popfund.value(p); popfund.project(p, years=100)"
+        command = (sys.executable, "-c", f"import popfund, sys; {both}", plan)
+        _compare("Texas, `value` with its error estimate and then `project`", command, cache, 3)

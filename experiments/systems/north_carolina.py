@@ -46,7 +46,7 @@ def _retired(folder: Path, table: str, *multiples: tuple[float, float]) -> dict[
 
 
 def _retirement(folder: Path, name: str) -> pl.DataFrame:
-    """Interpolates only between sample points on the same terms, since rates jump where a pension is unreduced."""
+    """Rates jump where a pension becomes unreduced, so only samples on the same terms are blended."""
 
     def terms(age: int, service: int) -> int:
         if name == "law_enforcement":
@@ -124,57 +124,64 @@ def _in_payment(folder: Path, kind: str) -> pl.DataFrame:
     return rows.select("sex", "count", total, age_lo="age", age_hi="age")
 
 
-def plan(folder: Path) -> popfund.Plan:
+def document(folder: Path) -> dict[str, Any]:
+    """The plan, with a pension of 1 for each terminated member."""
     groups = pl.read_csv(folder / "active_groups.csv")
     terminated = pl.read_csv(folder / "terminated.csv")
     leavers = terminated.select("sex", "count", age_lo="age", age_hi="age", pension=pl.lit(1.0))
     disabled = by_sex(
         lambda sex: _mortality(folder, "total", "disabled", multiplier=1.03 if sex == "male" else 0.99)
     )
-    unit_pensions = popfund.Plan(
-        {
-            "name": "North Carolina Teachers' and State Employees' Retirement System",
-            "valuation_date": date(2016, 12, 31),
-            "economy": {"discount_rate": 0.072, "salary_growth": WAGE_GROWTH},
-            "benefit": {
-                "formula": "final_salary",
-                "accrual": 0.0182,
-                "average_years": 4,
-                "retirement_age": 75,
-                "vesting_years": 5,
-                "normal_retirement": [{"age": 65, "service": 5}, {"age": 60, "service": 25}, {"service": 30}],
-                "early_retirement": [
-                    {"age": 60, "service": 5, "reductions": BY_AGE},
-                    *({"age": 50, "service": 20, "reductions": r} for r in (BY_AGE, BY_SERVICE)),
-                ],
-                "deferred_start": [{"age": 65}, {"age": 60, "service": 25}],
-                "member_contribution": MEMBER_RATE,
-                "contribution_interest": 0.04,
-                "leavers": "better",
-                "death": {"survivor_share": 1.0, "when_eligible_to_retire": True},
-            },
-            "decrements": {
-                "mortality": _improved(folder, _mortality(folder, "total", "employee")),
-                "disabled_mortality": _improved(folder, disabled),
-                "survivor_mortality": _retired(folder, "total", (1.23, 1.23), (1.23, 1.23)),
-            },
-            "groups": {
-                name: _group(folder, name, count / groups["count"].sum())
-                for name, count in groups.select("group", "count").rows()
-            },
-            "members": {
-                "actives": _actives(folder, groups),
-                "deferreds": leavers,
-                "pensioners": _in_payment(folder, "healthy_and_survivor"),
-                "disabled": _in_payment(folder, "disabled"),
-                "male_share": 94_164 / 305_013,
-            },
-            "expenses": {"share_of_pay": EXPENSES},
-            "fund": {"assets": published_results(folder)["assets_market"]},
-        }
-    )
-    # The actuary values terminated members at twice their contributions. Paying that as a deferred
-    # pension puts it into the cash flows. One row's amount is blank in the source, and counts as 0.
+    return {
+        "name": "North Carolina Teachers' and State Employees' Retirement System",
+        "valuation_date": date(2016, 12, 31),
+        "economy": {"discount_rate": 0.072, "salary_growth": WAGE_GROWTH},
+        "benefit": {
+            "formula": "final_salary",
+            "accrual": 0.0182,
+            "average_years": 4,
+            "retirement_age": 75,
+            "vesting_years": 5,
+            "normal_retirement": [{"age": 65, "service": 5}, {"age": 60, "service": 25}, {"service": 30}],
+            "early_retirement": [
+                {"age": 60, "service": 5, "reductions": BY_AGE},
+                *({"age": 50, "service": 20, "reductions": r} for r in (BY_AGE, BY_SERVICE)),
+            ],
+            "deferred_start": [{"age": 65}, {"age": 60, "service": 25}],
+            "member_contribution": MEMBER_RATE,
+            "contribution_interest": 0.04,
+            "leavers": "better",
+            "death": {"survivor_share": 1.0, "when_eligible_to_retire": True},
+        },
+        "decrements": {
+            "mortality": _improved(folder, _mortality(folder, "total", "employee")),
+            "disabled_mortality": _improved(folder, disabled),
+            "survivor_mortality": _retired(folder, "total", (1.23, 1.23), (1.23, 1.23)),
+        },
+        "groups": {
+            name: _group(folder, name, count / groups["count"].sum())
+            for name, count in groups.select("group", "count").rows()
+        },
+        "members": {
+            "actives": _actives(folder, groups),
+            "deferreds": leavers,
+            "pensioners": _in_payment(folder, "healthy_and_survivor"),
+            "disabled": _in_payment(folder, "disabled"),
+            "male_share": 94_164 / 305_013,
+        },
+        "expenses": {"share_of_pay": EXPENSES},
+        "fund": {"assets": published_results(folder)["assets_market"]},
+    }
+
+
+def plan(folder: Path) -> popfund.Plan:
+    """The actuary values terminated members at twice their contributions.
+
+    Paying that as a deferred pension puts it into the cash flows. One row's amount is blank in the
+    source, and counts as 0.
+    """
+    stated, terminated = document(folder), pl.read_csv(folder / "terminated.csv")
+    unit_pensions, leavers = popfund.Plan(stated), stated["members"]["deferreds"]
     members = popfund.value(unit_pensions, members=True, estimate_error=False).members
     per_unit = members.filter(pl.col("status") == "deferreds")["pv_benefits"]
     pensions = 2 * terminated["accumulated_contributions_total"].fill_null(0) / per_unit

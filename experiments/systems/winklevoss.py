@@ -64,7 +64,7 @@ def _annuity(folder: Path, age: int, start: int) -> float:
     ).pv_benefits_members
 
 
-def _figure(folder: Path, table: str, entry_age: int, age: int) -> float:
+def figure(folder: Path, table: str, entry_age: int, age: int) -> float:
     if table == "3-1":
         still_working = _member(folder, entry_age, age) | {"benefit.retirement_age": 66}
         return popfund.project(popfund.Plan(plan(folder, leaving=True), still_working)).actives[65 - age]
@@ -80,5 +80,5 @@ def findings(folder: Path) -> Findings:
     rows = pl.read_csv(folder / "book_figures.csv").select("book_table", "entry_age", "age", "book_value")
     for table, entry_age, age, book in rows.rows():
         name = f"table_{table}{f'_entry_{entry_age}' if entry_age else ''}_age_{age}"
-        ours[name], published[name] = float(_figure(folder, table, entry_age, age)), book
+        ours[name], published[name] = float(figure(folder, table, entry_age, age)), book
     return Findings(ours, published)

@@ -35,15 +35,18 @@ def points(members: Members, cuts: Array, order: int, service_breaks: Array) -> 
     edges = (np.arange(200)[:, None] + cuts).ravel()
     youngest = None if service is None else members.youngest_entry
     batch: list[tuple[Array, ...]] = []
-    for index, (band, band_rows) in enumerate(zip(bands, by_band, strict=True)):
+    size = 0
+    for band, band_rows in zip(bands, by_band, strict=True):
         filled = _fill(band, edges, order + 1, service_breaks, youngest)
-        for part in np.array_split(band_rows, 1 + len(band_rows) * len(filled[0]) // CHUNK):
+        step = max(CHUNK // len(filled[0]), 1)
+        for start in range(0, len(band_rows), step):
+            part = band_rows[start : start + step]
             batch.append((np.repeat(part, len(filled[0])), *(np.tile(v, len(part)) for v in filled)))
-            if sum(len(columns[0]) for columns in batch) > CHUNK:
+            if (size := size + len(batch[-1][0])) > CHUNK:
                 yield _joined(batch, service is not None)
-                batch = []
-        if batch and index == len(bands) - 1:
-            yield _joined(batch, service is not None)
+                batch, size = [], 0
+    if batch:
+        yield _joined(batch, service is not None)
 
 
 def _joined(batch: list[tuple[Array, ...]], with_service: bool) -> Points:

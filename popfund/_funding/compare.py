@@ -7,7 +7,7 @@ import numpy as np
 from popfund import _limits as limits
 from popfund._errors import InputError
 from popfund._funding.revaluation import ABSORBING, Schedule, needed_for, per, schedule
-from popfund._funding.run import Run
+from popfund._funding.run import HEADLINE, Run
 from popfund._plan.plan import PlanSource, contents
 from popfund._results.comparison import Comparison
 from popfund._results.result import METHODS
@@ -32,9 +32,7 @@ def compare(
     run = Run(contents(plan), entry_age=None)
     horizon = max(years, amortization_years or 0) if years else 0
     answers = run.solve(
-        "equation",
-        "methods",
-        "entrants",
+        *HEADLINE,
         *needed_for(m for m in METHODS if m not in run.omitted) * bool(years),
         years=horizon,
     )

@@ -14,6 +14,7 @@ from popfund._errors import InputError, NoSolutionError
 from popfund._plan.plan import Contents
 
 ENTRY_AGE = ("entry_age", "entry_age_level_amount")
+HEADLINE = ("equation", "methods", "entrants")  # one compiled program serves all who ask for these
 SOUND = 1e-3  # a relative numerical error above this gets a warning
 
 

@@ -11,7 +11,7 @@ from popfund._display.listing import label
 from popfund._errors import InputError, Problems
 from popfund._funding.keys import FORCE, RATE, Key, differentiable
 from popfund._funding.risk import RESULTS, by_age, interest_risk
-from popfund._funding.run import Run, padded_years
+from popfund._funding.run import HEADLINE, Run, padded_years
 from popfund._plan.plan import BASE, Contents, PlanSource, contents
 from popfund._results.sensitivity import Sensitivity
 
@@ -53,7 +53,7 @@ def sensitivity(
     from popfund._funding.model import directions  # here, so that bad keys are refused without loading JAX
 
     static = (
-        ("equation", "methods", "entrants", "life_expectancy", *["projection"] * bool(years)),
+        (*HEADLINE, "life_expectancy", *["projection"] * bool(years)),
         padded_years(years or 0),
     )
     slopes = {}
@@ -71,8 +71,7 @@ def sensitivity(
     def repriced(key: Key, step: float) -> dict[str, Any]:
         with suppress(InputError):
             moved = Run(run.plan.changed({key.number.name: key.number.value + step}))
-            # The program for derivatives gives values too, which saves compiling another.
-            figures = moved.figures(moved.call("derivatives.directional", static, direction)[0])
+            figures = moved.figures(moved.solve(*HEADLINE))
             return {
                 name: figures[name] - values[name]
                 for name in SHOWN

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from popfund._errors import InputError, NoSolutionError, nearest
 from popfund._funding.keys import find_number
-from popfund._funding.run import Run
+from popfund._funding.run import HEADLINE, Run
 from popfund._plan.plan import Contents
 
 DOUBLINGS = 16
@@ -29,7 +29,7 @@ def solve_backwards(plan: Contents, name: str, target: Mapping[str, float]) -> f
     def gap(value: float) -> float:
         if value not in gaps:
             run = Run(plan.changed({name: float(value)}), entry_age=result.startswith("entry_age"))
-            figures = run.figures(run.solve("equation", "methods", "entrants"))
+            figures = run.figures(run.solve(*HEADLINE))
             if result not in figures:
                 raise InputError(f"{result}: not a result that can be aimed at; {nearest(result, figures)}")
             if figures[result] is None:

@@ -12,8 +12,6 @@ from popfund._funding.solve import solve_backwards
 from popfund._plan.plan import PlanSource, contents
 from popfund._results.valuation import Valuation
 
-ANSWERS = ("equation", "unit_credit", "backward", "breakdown", "entrants")
-
 
 def value(
     plan: PlanSource,
@@ -43,7 +41,7 @@ def value(
         other = (
             pool.submit(Run(stated, coarse=True).solve, "equation", "unit_credit") if estimate_error else None
         )
-        answers = run.solve(*ANSWERS)
+        answers = run.solve("equation", "unit_credit", "backward", "breakdown", "entrants")
         error = None if other is None else _numerical_error(run, answers, other.result())
 
     equation: dict[str, Any] = {name: float(figure) for name, figure in answers["equation"].items()}

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from popfund._errors import InputError
-from popfund._funding.run import Run
+from popfund._funding.run import HEADLINE, Run
 from popfund._funding.scenarios import Scenario
 from popfund._plan.plan import Contents
 from popfund._version import __version__
@@ -32,7 +32,7 @@ def outcome(plan: Contents, scenario: Scenario, version: str = __version__) -> O
         raise InputError(f"a worker has popfund {__version__}, but this machine has {version}")
     try:
         run = Run(plan.changed(scenario), entry_age=None)
-        figures = run.figures(run.solve("equation", "methods", "entrants"))
+        figures = run.figures(run.solve(*HEADLINE))
     except InputError as error:
         return failure(error)
     return {"base": run.plan.base, **figures, "error": None, "warnings": run.warnings}

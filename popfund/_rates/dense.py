@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from popfund import _limits as limits
 from popfund._errors import SCREENFUL, InputError
 from popfund._readers.rate_table import RateTable
 
@@ -45,11 +46,11 @@ def dense(table: RateTable, role: str, interpolate: str | None) -> Dense:
     at = [axes[name] if name else np.zeros(len(table.values), int) for name in order]
     first = [int(positions.min()) for positions in at]
     shape = [int(positions.max()) - low + 1 for positions, low in zip(at, first, strict=True)]
-    if np.prod(shape, dtype=float) > 5e6:
+    if np.prod(shape, dtype=float) > limits.RATES:
         raise InputError(f"{table.name}: the table spans too many years ({table.describe()})")
     values = np.full(shape, np.nan)
     values[tuple(positions - low for positions, low in zip(at, first, strict=True))] = table.values
-    for axis in (1, 0, 2):
+    for axis in (1, 0, 2) if np.isnan(values).any() else ():
         ragged = order[0] == "entry_age" and axis == 1  # late entrants have no long service
         values = np.apply_along_axis(_fill, axis, values, interpolate, ragged=ragged)
     if np.isnan(values).any():

@@ -1,7 +1,6 @@
 """Rate tables from any file: a user's own, a published workbook, a life table, or the SOA's."""
 
 import re
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -203,27 +202,38 @@ def _chosen_columns(table: Table, labels: dict[int, str], wanted: str | None) ->
     raise InputError(f"{table.name}: {found}; set `column` to one of {list(labels.values())}")
 
 
+def _written_out(axes: dict[str, Any], points: Points, rows: Any) -> tuple[Any, Any, Any]:
+    """Every whole year that the rows cover, in order: its place on each axis, its value and its row."""
+    row = np.concatenate([np.flatnonzero(rows & ~np.isnan(values)) for _, values in points])
+    column = np.repeat(np.arange(len(points)), [np.sum(rows & ~np.isnan(values)) for _, values in points])
+    spans = {name: np.array(ends)[:, row] for name, ends in axes.items()}
+    spans |= {name: np.array([across[name] for across, _ in points])[column].T for name in points[0][0]}
+    cell, positions = np.arange(len(row)), np.zeros((len(row), 0), int)
+    for name, (low, high) in spans.items():
+        # An open end keeps its one stated year.
+        low = np.where(np.isinf(low), 0 if name == "service" else high - 1, low)
+        widths = np.where(np.isinf(high), 1, high - low).astype(int)[cell]
+        limits.check_count("the number of rates in a table", int(widths.sum()), limits.RATES, 0)
+        within = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
+        cell = np.repeat(cell, widths)
+        positions = np.column_stack([np.repeat(positions, widths, axis=0), low[cell].astype(int) + within])
+    order = np.lexsort(positions.T[::-1])
+    cell = cell[order]
+    return positions[order], np.array([values for _, values in points])[column[cell], row[cell]], row[cell]
+
+
 def _rate_table(table: Table, axes: dict[str, Any], kind: str, points: Points, rows: Any) -> RateTable:
-    """Writes each band out year by year. An open end keeps its one stated year."""
-    found: dict[tuple[int, ...], tuple[float, int]] = {}
     names = [*axes, *points[0][0]]
-    for row in np.flatnonzero(rows):
-        for across, values in points:
-            if np.isnan(values[row]):
-                continue
-            spans = [*((low[row], high[row]) for low, high in axes.values()), *across.values()]
-            for at in product(*(_years(name, *span) for name, span in zip(names, spans, strict=True))):
-                if at in found:
-                    point = ", ".join(f"{name} {value}" for name, value in zip(names, at, strict=True))
-                    raise InputError(
-                        f"{table.name}, row {table.rows[row]}: {point} is also in row {found[at][1]}; "
-                        "give each once, or pick rows with `where`"
-                    )
-                found[at] = values[row], table.rows[row]
-    if not found:
+    positions, values, places = _written_out(axes, points, rows)
+    places = np.asarray(table.rows)[places]
+    if not len(values):
         raise InputError(f"{table.name}: the column holds no rates")
-    positions = np.array(sorted(found))
-    values, places = np.array([found[tuple(at)] for at in positions.tolist()]).T
+    for first in np.flatnonzero(~np.diff(positions, axis=0).any(axis=1))[:1]:
+        point = ", ".join(f"{name} {value}" for name, value in zip(names, positions[first], strict=True))
+        raise InputError(
+            f"{table.name}, row {places[first + 1]}: {point} is also in row {places[first]}; "
+            "give each once, or pick rows with `where`"
+        )
     if kind == "lives":
         if names != ["age"] or (np.diff(positions[:, 0]) != 1).any() or len(values) < 2:
             raise InputError(
@@ -241,11 +251,5 @@ def _rate_table(table: Table, axes: dict[str, Any], kind: str, points: Points, r
         kind="scale" if kind == "scale" else "rates",
         open_below=bool(np.isinf(ages[0][rows]).any()),
         open_above=bool(np.isinf(ages[1][rows]).any()),
-        rows=places.astype(int),
+        rows=places,
     )
-
-
-def _years(axis: str, low: float, high: float) -> range:
-    if np.isinf(low):
-        low = 0 if axis == "service" else high - 1
-    return range(int(low), int(low + 1 if np.isinf(high) else high))

@@ -13,9 +13,9 @@ from popfund._errors import InputError
 from popfund._funding.compare import compare
 from popfund._funding.project import project
 from popfund._funding.revaluation import ABSORBING
-from popfund._funding.run import Run
+from popfund._funding.run import HEADLINE, Run
 from popfund._funding.sensitivity import sensitivity
-from popfund._funding.value import ANSWERS, value
+from popfund._funding.value import value
 from popfund._plan.plan import Contents, Plan, PlanSource, contents
 from popfund._policy.simulate import simulate
 from popfund._report import audit, summary
@@ -123,7 +123,7 @@ def _against_surplus(plan: Contents, valuation: Valuation) -> list[Chart]:
     ):
         with suppress(InputError):
             run = Run(plan.changed({"entrants.surplus": surplus}))
-            if (rate := run.figures(run.solve(*ANSWERS))["standard_contribution"]) is not None:
+            if (rate := run.figures(run.solve(*HEADLINE))["standard_contribution"]) is not None:
                 rates[surplus] = rate
     if len(rates) < 2:
         return []

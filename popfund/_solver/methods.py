@@ -126,8 +126,20 @@ class Methods:
         )
         cost = jnp.diff(accrued, axis=0, append=0.0) + awarded
         base = workforce.flow((weights, workforce.base))
-        per_base = ratio(cost, jnp.sum(base * survival.discount, axis=(1, 2)))
-        return base * jnp.where(survival.ahead, per_base, 0.0)[:, None, None]
+
+        def scaled(shape: Array) -> Array:
+            return ratio(cost, jnp.sum(shape * survival.discount, axis=(1, 2)))
+
+        # Within the year the cost follows the base, tilted by the trend from year to year.
+        rate = scaled(base)
+        steps = jnp.where(
+            rate[1:] * rate[:-1] > 0, 2 * ratio(rate[1:] - rate[:-1], rate[1:] + rate[:-1]), jnp.inf
+        )
+        before, after = (jnp.pad(steps, (side, (0, 0)), constant_values=jnp.inf) for side in ((1, 0), (0, 1)))
+        trend = jnp.where(jnp.abs(before) < jnp.abs(after), before, after)
+        time = workforce.cohorts.slot_time[None, ..., workforce.cohorts.serving]
+        shape = base * (1 + jnp.where(jnp.abs(trend) < 1, trend, 0.0)[:, None, None] * (time - 0.5))
+        return shape * scaled(shape)[:, None, None]
 
     def _value_by_year(self, flows: dict[str, Array]) -> Array:
         """[sheet, age, cohort, entry]: today's value of the flows in each year."""

@@ -47,7 +47,7 @@ def benefits_in_service(structure: Structure, inputs: Inputs, opening_prices: di
 
 
 def _mapped(values: Array, weights: Array) -> Array:
-    """[sheet, age, new point, cohort], from values [sheet, age, point, cohort] and weights [point, new point, node]."""
+    """Maps the points of values [sheet, age, point, cohort] by weights [point, new point, node]."""
     sheets, ages, points, cohorts = values.shape
     if points > 12:
         by_node = values.reshape(sheets, ages, points, -1, weights.shape[2])
@@ -64,6 +64,8 @@ class Workforce:
         self.grid, self.table = benefits.grid, benefits.table
         self.survival = Survival(cohorts)
         self.sheets = len(cohorts.sheet_classes)
+        # A product, not a gather, which the compiler would fuse with everything that feeds it.
+        self.sheet_of = np.eye(self.grid.classes)[cohorts.sheet_classes]
         self.exposure = self.table.lives * self.grid.weight
         self.base = self.exposure * self.table.pay
         self.in_service = self.at_nodes(benefits.eligibility.in_service)[:, :, :1]
@@ -75,7 +77,7 @@ class Workforce:
         return by_cohort[..., : classes * cohorts].reshape(*by_cohort.shape[:-1], classes, cohorts)
 
     def on_sheets(self, by_class: Array) -> Array:
-        return by_class if self.sheets == self.grid.classes else by_class[self.cohorts.sheet_classes]
+        return by_class if self.sheets == self.grid.classes else jnp.tensordot(self.sheet_of, by_class, 1)
 
     def at_nodes(self, values: Array) -> Array:
         return self.on_sheets(self.grid.at_nodes(values))

@@ -1,0 +1,114 @@
+"""The report, as a page in a real browser and as a workbook."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import fastexcel
+import pytest
+from plans import SMALL
+
+import popfund
+
+pytestmark = pytest.mark.xdist_group("small")
+NAME = "=A1 <b>x</b> [red] $5 $6"
+PROBE = """<iframe src="report.html" width="375" height="800" onload="
+  const page = this.contentDocument, all = selector => [...page.querySelectorAll(selector)];
+  document.title = JSON.stringify({
+    name: page.querySelector('h1').innerText,
+    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    charts: all('figure svg').map(chart => chart.getBoundingClientRect().width),
+    repeated: all('[id]').length - new Set(all('[id]').map(element => element.id)).size})
+"></iframe>"""
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return popfund.Plan(SMALL, {"name": NAME, "policy": {"volatility": 0.1, "averaging_years": 5}})
+
+
+@pytest.fixture(scope="module")
+def page(plan, tmp_path_factory):
+    return popfund.report(plan, tmp_path_factory.mktemp("report") / "report.html")
+
+
+def test_the_page_leads_with_the_answer_and_stands_alone(page):
+    text = page.read_text()
+    assert text.index(f"{popfund.value(SMALL).standard_contribution:.2%} of payroll") < text.index("<svg")
+    assert hashlib.sha256((SMALL.parent / "actives.csv").read_bytes()).hexdigest() in text
+    assert "1994 Group Annuity" in text
+    assert text.count("<svg") == text.count("Show the numbers") == 12
+    assert not re.search(r'<script|(?:src|href)="(?!#|data:)|\bnan\b', text)
+
+
+def test_the_page_in_a_browser_at_phone_width(page):
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        assert not os.environ.get("CI"), "CI must install Chromium"
+        pytest.skip("Chromium is not installed")
+    (probe := page.with_name("probe.html")).write_text(PROBE)
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+    ]
+    flags += [
+        "--disable-component-update",
+        "--disable-sync",
+        "--allow-file-access-from-files",
+        f"--user-data-dir={page.parent / 'profile'}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    shown = subprocess.run(
+        [browser, *flags, "--dump-dom", probe.as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        check=True,
+    )
+    found = json.loads(
+        re.search("<title>(.*?)</title>", shown.stdout)[1].replace("&lt;", "<").replace("&gt;", ">")
+    )
+    assert (found["name"], found["overflow"], found["repeated"]) == (NAME, 0, 0)
+    assert len(found["charts"]) == 12
+    assert all(300 < width < 375 for width in found["charts"])
+
+
+def test_the_workbook_holds_real_numbers(plan, tmp_path):
+    book = fastexcel.read_excel(popfund.report(plan, tmp_path / "report.xlsx"))
+    assert book.load_sheet("Summary", header_row=None).to_polars()[0, 0] == NAME
+    fund = book.load_sheet("The fund", header_row=1).to_polars()["Fund"]
+    assert fund.to_list() == pytest.approx(popfund.project(plan).fund, rel=1e-14)
+
+
+def test_sections_that_do_not_apply_are_left_out(tmp_path):
+    text = popfund.report(SMALL, tmp_path / "report.html").read_text()
+    assert "Cost methods" in text
+    assert "Funding risk" not in text
+
+
+def test_results_in_a_notebook(plan):
+    retiree, history = popfund.example("retiree"), popfund.example("assets")
+    results = [
+        verb(plan)
+        for verb in (popfund.value, popfund.project, popfund.compare, popfund.simulate, popfund.sensitivity)
+    ]
+    results += [
+        popfund.sweep(plan, vary={"entrants.surplus": [0, 1]}),
+        popfund.options(retiree),
+        popfund.tables(835),
+    ]
+    results += [
+        popfund.smooth(history, rate=0.07, years=5),
+        popfund.policy(rate=0.05, volatility=0.1, averaging=3, amortization=5),
+    ]
+    for result in results:
+        assert "<table>" in result._repr_html_()
+        assert len(result.to_frame())
+        assert result.plot()._repr_png_().startswith(b"\x89PNG")
+        assert "nan" not in repr(result).split()
+        json.dumps(result.to_dict(), allow_nan=False)

@@ -1,0 +1,127 @@
+"""Scenarios, resuming, and a real cluster on loopback."""
+
+import json
+import shutil
+
+import polars as pl
+import pytest
+from plans import SMALL, copy_of_small, refusal
+
+import popfund
+from popfund._funding import workers
+from popfund._funding.scenarios import parse_values
+from popfund._solver import programs
+
+pytestmark = pytest.mark.xdist_group("small")
+RATES = {"economy.discount_rate": [0.05, 0.06, 0.07, 0.08]}
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0.05:0.07:0.01", [0.05, 0.06, 0.07]),
+        ("5%:6%:0.5%,9%", [0.05, 0.055, 0.06, 0.09]),
+        ("60:64:2", [60, 62, 64]),
+        ("-1,.5,inf", [-1, 0.5, float("inf")]),
+        ("closed,a.csv", ["closed", "a.csv"]),
+        ("{force=0.1},{soa=1}", [{"force": 0.1}, {"soa": 1}]),
+    ],
+)
+def test_values(text, values):
+    assert parse_values(text) == values
+
+
+def test_bad_ranges_and_too_many_scenarios():
+    assert "not a range" in refusal(parse_values, "1:5:0")
+    assert "1,000,000" in refusal(parse_values, "0:1:1e-12")
+    assert "1,000,000" in refusal(popfund.sweep, SMALL, vary=dict.fromkeys("abc", range(1000)))
+
+
+def test_a_scenario_with_no_solution_fails_alone(cli):
+    run = cli(
+        "sweep",
+        SMALL,
+        "--vary",
+        "economy.discount_rate=0.02,0.06",
+        "--vary",
+        "entrants.surplus=-1,inf",
+        "--json",
+    )
+    rows = json.loads(run.out)["rows"]
+    assert [(row["economy.discount_rate"], row["entrants.surplus"]) for row in rows] == [
+        (0.02, -1),
+        (0.02, "inf"),
+        (0.06, -1),
+        (0.06, "inf"),
+    ]
+    assert [row["standard_contribution"] is None for row in rows] == [False, True, False, False]
+    assert "no solution" in rows[1]["error"]
+    assert cli("sweep", SMALL, "--vary", "economy.rate=1,2").code == 2
+
+
+def test_scenarios_from_a_file_reuse_the_solver_and_the_members(tmp_path, monkeypatch):
+    plan = popfund.Plan(copy_of_small(tmp_path / "plan"))
+    expected = popfund.sweep(
+        plan, scenarios=[{"economy.discount_rate": 0.065}, {"benefit.accrual": 0.02}]
+    ).rows
+    shutil.rmtree(tmp_path / "plan")
+    monkeypatch.setattr(programs, "_load_or_compile", None)
+    (tmp_path / "cases.csv").write_text(
+        "Scenario;economy.discount_rate;benefit.accrual\n=high;6,5%;\nricher;;0,02\n"
+    )
+    found = popfund.sweep(plan, scenarios=tmp_path / "cases.csv")
+    assert [row["accrued_liability"] for row in found.rows] == [row["accrued_liability"] for row in expected]
+    found.write(tmp_path / "out.csv")
+    assert pl.read_csv(tmp_path / "out.csv")["scenario"].to_list() == ["'=high", "richer"]
+
+
+def test_an_interrupted_run_resumes_unless_its_inputs_changed(tmp_path, monkeypatch):
+    plan, journal, worked = copy_of_small(tmp_path), tmp_path / "journal", []
+    real = workers.outcome
+    monkeypatch.setattr(workers, "outcome", lambda *arguments: worked.append(1) or real(*arguments))
+
+    def stop_at_two(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        popfund.sweep(plan, vary=RATES, journal=journal, progress=stop_at_two)
+    journal.write_text(journal.read_text() + '{"digest": "cut sho')
+    resumed = popfund.sweep(plan, vary=RATES, journal=journal)
+    assert len(worked) == 4
+    assert resumed.rows == popfund.sweep(plan, vary=RATES).rows
+    with (tmp_path / "pensioners.csv").open("a") as file:
+        file.write("68,5000\n")
+    changed = popfund.sweep(plan, vary=RATES, journal=journal)
+    assert all(
+        new["accrued_liability"] > old["accrued_liability"]
+        for new, old in zip(changed.rows, resumed.rows, strict=True)
+    )
+    assert "not a popfund journal" in refusal(popfund.sweep, plan, journal=plan)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
+    from distributed import LocalCluster
+
+    # The workers cannot read these plans' files, which are gone before the sweep starts.
+    good = popfund.Plan(copy_of_small(tmp_path / "plan"))
+    shutil.rmtree(tmp_path / "plan")
+    plans = [good, tmp_path / "missing.toml", good.with_changes({"benefit.accrual": 0.02})]
+    vary = RATES | {"entrants.surplus": [-1, 0, 1]}
+    local = popfund.sweep(plans, vary=vary)
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit=0
+    ) as cluster:
+        victim = cluster.workers[0]
+        victim.auto_restart, killed = False, []
+
+        def lose_one(done, total):
+            if done >= 16 and not killed:
+                killed.append(done)
+                victim.process.process.kill()
+
+        victim._on_worker_exit = lambda *_: None
+        remote = popfund.sweep(plans, vary=vary, scheduler=cluster.scheduler_address, progress=lose_one)
+        assert killed[0] < len(local.rows)
+    assert remote.rows == local.rows
+    assert [bool(row["error"]) for row in remote.rows] == [False] * 12 + [True] * 12 + [False] * 12
