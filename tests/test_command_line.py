@@ -81,14 +81,14 @@ def test_help_and_plan_errors_do_not_import_jax():
     script = """
 import sys
 from popfund._cli.main import main
-for arguments in (["--help"], ["value", sys.argv[1], "--set", "a=1"], ["value", sys.argv[1], "--set", "economy.force_of_interest=0"]):
+value = ["value", sys.argv[1], "--set"]
+for arguments in (["--help"], [*value, "a=1"], [*value, "economy.force_of_interest=0"]):
     sys.argv[1:] = arguments
     try:
         main()
     except SystemExit as stopped:
         print("exit", stopped.code, "jax" in sys.modules)
-    sys.argv[1:] = [PLAN]
-""".replace("PLAN", repr(str(STATIONARY)))
+"""
     run = subprocess.run(
         [sys.executable, "-c", script, STATIONARY], capture_output=True, text=True, check=True
     )

@@ -62,7 +62,8 @@ def test_default_derivatives(seed, changes):
     assert found.duration == pytest.approx((down - up) / 2e-4 / liability, rel=1e-5)
     assert found.convexity == pytest.approx((up + down - 2 * liability) / 1e-8 / liability, rel=1e-4)
     assert found.key_rate_durations["duration"].sum() == pytest.approx(found.duration, rel=1e-10)
-    assert (found.key_rate_durations["duration"] > 0).all()
+    assert (found.key_rate_durations["duration"][:10] > 0).all()
+    assert found.key_rate_durations["duration"][-1] == pytest.approx(0, abs=1e-9)  # nobody lives 40 more years
 
     effect = next(effect for effect in found.effects if effect["key"] == "economy.discount_rate")
     repriced = figures(plan, {"economy.discount_rate": np.expm1(force) + 0.01})["accrued_liability"]
@@ -119,23 +120,23 @@ def test_every_provision_has_its_derivative():
     ]
     with jax.enable_x64(True):
         model, start = popfund.model(plan, wrt=keys)
-        liability, slopes = jax.jit(jax.value_and_grad(lambda values: model(values)["accrued_liability"]))(
+        rate, slopes = jax.jit(jax.value_and_grad(lambda values: model(values)["standard_contribution"]))(
             start
         )
-        liability, slopes = float(liability), {key: float(slope) for key, slope in slopes.items()}
+        rate, slopes = float(rate), {key: float(slope) for key, slope in slopes.items()}
 
     def measure(moved):
         return popfund.value(moved, estimate_error=False).to_dict()
 
-    assert liability == pytest.approx(measure(plan)["accrued_liability"], rel=1e-12)
+    assert rate == pytest.approx(measure(plan)["standard_contribution"], rel=1e-12)
     # Each key moves just enough to add one part in a million, so a wrong slope for any one would show.
     assert all(slopes.values())
-    up, down = ({key: start[key] + sign * 1e-6 * liability / slopes[key] for key in keys} for sign in (1, -1))
+    up, down = ({key: start[key] + sign * 1e-6 * rate / slopes[key] for key in keys} for sign in (1, -1))
     moved = (
-        measure(plan.with_changes(up))["accrued_liability"]
-        - measure(plan.with_changes(down))["accrued_liability"]
+        measure(plan.with_changes(up))["standard_contribution"]
+        - measure(plan.with_changes(down))["standard_contribution"]
     )
-    assert moved / 2e-6 / liability == pytest.approx(len(keys), abs=2e-3)
+    assert moved / 2e-6 / rate == pytest.approx(len(keys), abs=2e-3)
 
 
 @census

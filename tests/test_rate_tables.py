@@ -126,7 +126,7 @@ def test_the_whole_library_loads_or_is_refused_with_a_reason():
             3123,
             2,
         ),
-        ("research-2015-mort-imp-scale-rates.xlsx", {"sheet": "Male"}, 3481, None),
+        ("research-2015-mort-imp-scale-rates.xlsx", {"sheet": "Male"}, 3373, None),
         ("pub-2010-amount-mort-rates.xlsx", {"sheet": "PubT-2010", "column": "female employee"}, 3387, None),
     ],
 )

@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint docs
+
+demo: .venv/ready
+	mkdir -p demo
+	$(BIN)/popfund value popfund/_examples/final-salary/plan.toml
+	$(BIN)/popfund compare popfund/_examples/final-salary/plan.toml
+	$(BIN)/popfund report popfund/_examples/final-salary/plan.toml -o demo/report.html
+
+test: .venv/ready
+	$(BIN)/pytest
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/ready
+	$(BIN)/python docs/generate.py
+
+.venv/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test,lint]"
+	touch $@
