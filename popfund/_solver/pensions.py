@@ -4,6 +4,7 @@
 meet only in the results, where each checks the other.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +19,8 @@ from popfund._solver.integrate import advance, density, mean_growth
 # Hazard in one step beyond which Tsit5 loses stability for a pair of lives. It takes a yearly
 # rate above 0.85 to reach it; the excess then falls at the step's start.
 STIFFEST = 1.7
+# A reverse pass repeats each step instead of keeping its stages, which take gigabytes in a rich plan.
+recomputed = partial(jax.checkpoint, prevent_cse=False)
 
 
 class State(NamedTuple):
@@ -178,6 +181,7 @@ class Pensions:
         def by_cause(paid: Array) -> Array:
             return jnp.stack([paid[np.flatnonzero(states)].sum(0) for states in of_cause])
 
+        @recomputed
         def one_step(amounts: Array, step: Any) -> tuple[Array, dict[str, Array]]:
             padding = ((0, 0), (0, cohorts.size - cohorts.serving.stop))
             new = {name: jnp.pad(mass, padding) for name, mass in step.get("awards", {}).items()}
@@ -229,6 +233,7 @@ class Pensions:
         """The value of 1 a year of each award: at each cohort's start, and at each slot in service."""
         cohorts = self.cohorts
 
+        @recomputed
         def one_step(carry: Any, step: Any) -> tuple[Any, dict[str, Array]]:
             values, opening = carry
             interest = step["interest"][None]
