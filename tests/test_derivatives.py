@@ -63,7 +63,9 @@ def test_default_derivatives(seed, changes):
     assert found.convexity == pytest.approx((up + down - 2 * liability) / 1e-8 / liability, rel=1e-4)
     assert found.key_rate_durations["duration"].sum() == pytest.approx(found.duration, rel=1e-10)
     assert (found.key_rate_durations["duration"][:10] > 0).all()
-    assert found.key_rate_durations["duration"][-1] == pytest.approx(0, abs=1e-9)  # nobody lives 40 more years
+    assert found.key_rate_durations["duration"][-1] == pytest.approx(
+        0, abs=1e-9
+    )  # nobody lives 40 more years
 
     effect = next(effect for effect in found.effects if effect["key"] == "economy.discount_rate")
     repriced = figures(plan, {"economy.discount_rate": np.expm1(force) + 0.01})["accrued_liability"]

@@ -67,7 +67,7 @@ FORMS = {
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ",").replace("52000", "52.000,00"),
     "titles and blank rows": "Census, 2024\n\n" + CLEAN.replace("\nB", "\n\n,,,,\nB"),
     "totals and a note": CLEAN + "Total,,35.25,6.1,53234.5\n\nSource: the payroll office\n",
-    "order, case, spaces and extras": ' Annual Salary ,Notes,GENDER,Years of Service,Age\n'
+    "order, case, spaces and extras": " Annual Salary ,Notes,GENDER,Years of Service,Age\n"
     '"$52,000.00","two\nlines", Male ,10,40.5\n 1234.50 ,,female,2.25,30\n',
     "a member called Sum": "surname," + CLEAN.replace("\nA", "\nSum,A").replace("\nB", "\nTotal Energies,B"),
     "monthly pay": "sex,age,service,Monthly Salary\nM,40.5,10,4333.333333333333\nF,30,2.25,102.875\n",
@@ -160,8 +160,10 @@ def test_bands_and_grids(read):
 
 
 def test_one_file_with_a_status_column(read):
-    content = ("status,sex,age,service,salary,pension\n"
- "Active,M,40.5,10,52000,\nRetired,F,70,,,900\nactive,F,30,2.25,1234.5,\nT,M,50,,,80\n")
+    content = (
+        "status,sex,age,service,salary,pension\n"
+        "Active,M,40.5,10,52000,\nRetired,F,70,,,900\nactive,F,30,2.25,1234.5,\nT,M,50,,,80\n"
+    )
     assert "row 5, column status: found 'T'" in refusal(read, content, "file")
     found = read(content, "file", {"members.statuses": {"T": "deferreds"}})
     assert columns(found["actives"]) == EXPECTED

@@ -189,6 +189,12 @@ def test_many_retirees_and_vary_match_single_runs(cli, tmp_path):
     assert varied.forms[0]["present_value"][3] == pytest.approx(151359.96779306774)
 
 
+def test_retirees_with_no_amounts_get_a_warning():
+    people = pl.DataFrame({"age": [65], "sex": "M", "spouse age": 58, "spouse sex": "F", "paid": 2000})
+    changes = {"participant": None, "beneficiary": None, "retirees": people}
+    assert "no `monthly` column" in popfund.options(RETIREE, changes=changes).warnings[0]
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -162,7 +162,7 @@ def test_sampling_agrees_with_the_exact_moments(policy):
 
 @textbook
 def test_a_crash_is_paid_off_as_the_paper_says():
-    returns = pl.DataFrame({"year": range(1, 21), "crash": [-0.3] + [RATE] * 19})
+    returns = pl.DataFrame({"year": range(1, 21), "crash": [-0.3] + [RATE] * 19, "remarks": "a guess"})
     found = simulated({"returns": returns}, years=None)
     unit, loss = weights(RATE, 4, 7), (0.3 + RATE) / (1 + RATE) * found.liability[1]
     np.testing.assert_allclose(

@@ -75,6 +75,15 @@ def test_scenarios_from_a_file_reuse_the_solver_and_the_members(tmp_path, monkey
     assert pl.read_csv(tmp_path / "out.csv")["scenario"].to_list() == ["'=high", "richer"]
 
 
+def test_a_scenario_files_other_columns(tmp_path):
+    (cases := tmp_path / "cases.csv").write_text("Remarks,Economy.Discount Rate\nas last year,6%\n")
+    found = popfund.sweep(SMALL, scenarios=cases)
+    assert found.rows == popfund.sweep(SMALL, vary={"economy.discount_rate": [0.06]}).rows
+    assert "left out column 'Remarks'" in found.warnings[0]
+    cases.write_text("accrual,economy.discount_rate\n0.02,6%\n")
+    assert "'accrual' is not a dotted key" in refusal(popfund.sweep, SMALL, scenarios=cases)
+
+
 def test_an_interrupted_run_resumes_unless_its_inputs_changed(tmp_path, monkeypatch):
     plan, journal, worked = copy_of_small(tmp_path), tmp_path / "journal", []
     real = workers.outcome

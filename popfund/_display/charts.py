@@ -43,10 +43,12 @@ class Chart:
     x_style: Style = WHOLE
     stacked: dict[str, Any] = field(default_factory=dict)  # areas under the lines
     points: dict[str, tuple[float, float]] = field(default_factory=dict)  # labelled marks
+    names: Sequence[str] = ()  # one for each x, written along the first line
 
     def listing(self) -> Listing:
         columns = [Column(self.x_label, self.x, TEXT if self.kind == "bars" else self.x_style)]
         columns += [Column(name, values, self.style) for name, values in (self.stacked | self.series).items()]
+        columns += [Column("", self.names)] * bool(self.names)
         return Listing(f"{self.title} ({self.y_label[0].lower()}{self.y_label[1:]})", columns)
 
     def draw(self, figure: Any) -> None:
@@ -66,7 +68,8 @@ class Chart:
             axes.xaxis.set_major_formatter(_ticks(self.x_style))
         else:
             axes.locator_params(axis="x", integer=True)
-        axes.margins(x=0.05 if self.points else 0)
+        marked = self.points or self.names
+        axes.margins(x=0.1 if marked else 0, y=0.1 if marked else 0.05)
 
     def _lines(self, axes: Any) -> None:
         if self.stacked:
@@ -86,10 +89,23 @@ class Chart:
                 marker=marker,
                 ms=4,
             )
+        self._name_points(axes)
         for name, point in self.points.items():
             axes.plot(*point, "D", color=COLOURS[5])
             axes.annotate(name, point, xytext=(7, 6), textcoords="offset points")
         self._axes(axes)
+
+    def _name_points(self, axes: Any) -> None:
+        """Skips a name that would run into the one before."""
+        if not self.names:
+            return
+        places = np.column_stack([self.x, next(iter(self.series.values()))])
+        room = 0.08 * np.ptp([*places, *self.points.values()], axis=0)
+        last = np.full(2, np.inf)
+        for name, place in zip(self.names, places, strict=True):
+            if (np.abs(place - last) > room).any():
+                axes.annotate(name, place, xytext=(4, 4), textcoords="offset points", fontsize=8.5)
+                last = place
 
     def _fan(self, axes: Any) -> None:
         names, levels = list(self.series), list(self.series.values())

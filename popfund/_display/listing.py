@@ -103,8 +103,8 @@ class Listing:
         head = f"<thead>{row('th', headers)}</thead>" if any(headers) else ""
         body = "".join(row("td", cells) for cells in self.cells())
         notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in self.footnotes())
-        caption = f"<caption>{html.escape(self.title)}</caption>"
-        return f'<div class="listing"><table>{caption}{head}<tbody>{body}</tbody></table></div>{notes}'
+        table = f'<div class="rows"><table>{head}<tbody>{body}</tbody></table></div>'
+        return f'<div class="listing"><h3>{html.escape(self.title)}</h3>{table}{notes}</div>'
 
     def as_text(self) -> str:
         import textwrap

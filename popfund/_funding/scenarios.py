@@ -18,6 +18,7 @@ from popfund._readers.table import Table, Vocabulary
 
 Scenario = dict[str, Any]
 LABELS = ("scenario", "name")  # a column that names the row instead of changing the plan
+BARE_KEYS = ("valuation_date",)  # the only key worth varying that has no dot
 
 
 def parse_value(text: str) -> Any:
@@ -77,32 +78,41 @@ def grid(
 
 class _DottedKeys(Vocabulary):
     def score(self, row: Sequence[str]) -> int:
-        keys = sum(cell.strip().replace(".", "_").isidentifier() and "." in cell for cell in row)
+        keys = sum(
+            cell.strip().replace(".", "_").replace(" ", "_").isidentifier() and "." in cell.strip(". ")
+            for cell in row
+        )
         return 2 * keys + (sum(bool(cell.strip()) for cell in row) > keys > 0)
 
 
-def read_scenarios(source: Any, files: Files) -> list[Scenario]:
-    """One scenario to a row, under dotted keys. A blank cell leaves the plan's own value."""
+def _key(header: str) -> str | None:
+    if header.lower() in LABELS:
+        return "scenario"
+    key = header if header.startswith("groups.") else header.lower().replace(" ", "_")
+    return key if "." in key.strip(".") or key in BARE_KEYS else None
+
+
+def read_scenarios(source: Any, files: Files) -> tuple[list[Scenario], list[str]]:
+    """One scenario to a row under dotted keys, and any warnings. A blank cell leaves the plan's own value."""
     if isinstance(source, list | tuple):
-        return [plain_values(row, "scenarios") for row in source]
+        return [plain_values(row, "scenarios") for row in source], []
     vocabulary = _DottedKeys({"economy.discount_rate": ""})
     table = Table(files.sheet(as_source(source, "the scenarios"), None, vocabulary.score), vocabulary)
     table.check_rows()
     limits.check_count("scenarios", len(table), limits.SCENARIOS)
-    headers = [header for header in table.header if header]
-    if len(set(headers)) < len(headers):
-        raise InputError(f"{table.name}: a key heads more than one column: {headers}")
-    rows: list[Scenario] = [{} for _ in range(len(table))]
+    keys = {place: key for place, header in enumerate(table.header) if (key := _key(header))}
+    if len(set(keys.values())) < len(keys):
+        raise InputError(f"{table.name}: a key heads more than one column: {list(keys.values())}")
     for place, header in enumerate(table.header):
-        if not header:
-            continue
-        key = (
-            "scenario"
-            if header.lower() in LABELS
-            else header
-            if header.startswith("groups.")
-            else header.lower()
-        )
+        if header and place not in keys:
+            # Remarks do no harm, but numbers were surely meant to change something.
+            if any(not isinstance(parse_value(cell), str) for cell in table.text(place).drop_nulls()):
+                table.problems.add(
+                    f"{table.name}: column {header!r} is not a dotted key, such as economy.discount_rate"
+                )
+            table.notes.append(f"{table.name}: left out column {header!r}, which is not a dotted key")
+    rows: list[Scenario] = [{} for _ in range(len(table))]
+    for place, key in keys.items():
         cells, either = table.text(place).to_list(), readings(table.raw(place))
         numeric = ~np.isnan(either["."]) | ~np.isnan(either[","])
         values = [cell if cell is None or key == "scenario" else parse_value(cell) for cell in cells]
@@ -117,4 +127,4 @@ def read_scenarios(source: Any, files: Files) -> list[Scenario]:
         for row, value in zip(rows, values, strict=True):
             row.update({} if value is None else {key: value})
     table.problems.raise_any()
-    return rows
+    return rows, table.notes

@@ -38,7 +38,8 @@ def sweep(
     """
     sources = list(plans) if isinstance(plans, list | tuple) else [plans]
     files = Files()
-    cases = grid(vary, [{}] if scenarios is None else read_scenarios(scenarios, files), len(sources))
+    listed, notes = ([{}], []) if scenarios is None else read_scenarios(scenarios, files)
+    cases = grid(vary, listed, len(sources))
     keys = list(dict.fromkeys(key for case in cases for key in case))
     outcomes: dict[int, Outcome] = {}
     labels: list[str] = []
@@ -95,7 +96,7 @@ def sweep(
         | {name: outcome.get(name) for name in (*names, "error", "warnings")}
         for row, outcome in sorted(outcomes.items())
     ]
-    warnings = [warning for row in rows for warning in row["warnings"]]
+    warnings = notes + [warning for row in rows for warning in row["warnings"]]
     if failed := sum(bool(row["error"]) for row in rows):
         warnings.append(f"{failed:,} of {len(rows):,} rows have no result; each gives its reason")
     files.paths.update(Path(source) for source in sources if isinstance(source, str | os.PathLike))

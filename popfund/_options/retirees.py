@@ -131,7 +131,7 @@ def _from_table(table: Table, settings: RetireeFile) -> Retirees:
             "a blank, since the beneficiary has no age",
         )
     amounts = {
-        form.name: table.numbers(form.name, 0.01, 1e12, needed=False)
+        form.name: table.numbers(form.name, 0.01, needed=False)
         for form in settings.forms
         if form.name in table
     }
@@ -140,9 +140,14 @@ def _from_table(table: Table, settings: RetireeFile) -> Retirees:
             raise InputError(
                 f"{table.name}: `monthly` is the amount of {settings.normal.name!r}, which has another"
             )
-        amounts[settings.normal.name] = table.numbers("monthly", 0.01, 1e12)
+        amounts[settings.normal.name] = table.numbers("monthly", 0.01)
     elif settings.normal.name in amounts:
         table.reject(settings.normal.name, table.blank(settings.normal.name), "the amount of the normal form")
+    else:
+        table.notes.append(
+            f"{table.name} has no `monthly` column, so every retiree gets the retiree file's amount of "
+            f'{settings.normal.name!r}; name one with columns = {{ monthly = "..." }}'
+        )
     if "id" in table:
         table.check_unique("id")
     table.problems.raise_any()

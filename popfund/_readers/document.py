@@ -1,6 +1,7 @@
 """TOML documents checked against a schema, with every problem named by its dotted key."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
@@ -229,7 +230,7 @@ def _explain(schema: type[Section], problem: Any) -> str:
         return f"{name}: missing. {(field and field.description) or ''}".strip()
     if problem["type"] == "value_error":
         return f"{name}: {problem['ctx']['error']}".removeprefix(": ")
-    allowed = problem["msg"].removeprefix("Input should be ")
+    allowed = re.sub(r"^\w+ should (?:be|have) | after validation.*", "", problem["msg"])
     if problem["type"] in ("model_type", "dict_type"):
         allowed = "a table of keys, such as { key = value }"
     return f"{name}: found {brief(problem['input'])}; allowed: {allowed}"

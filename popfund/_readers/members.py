@@ -158,7 +158,7 @@ def _rows(table: Table, needs: Needs, active: Any, inactive: Any, *, joining: bo
             table.check_unique("id")
             columns["ids"] = table.raw("id")
         if "count" in table or joining or columns.get("age_high") is not None:
-            columns["count"] = table.numbers("count", 0, 1e12)
+            columns["count"] = table.numbers("count", 0)
     if active.any() and not joining:
         with gathering():
             columns |= _service(table, needs, active, columns)
@@ -230,7 +230,7 @@ def _service(table: Table, needs: Needs, active: Any, columns: dict[str, Any]) -
 def _amount(table: Table, name: str, needed: Any, count: Any) -> Any:
     forms = [form for form in (name, f"monthly_{name}", f"total_{name}") if form in table]
     column = (forms or [name])[0]
-    values = table.numbers(column, 0, 1e15, needed if count is None else needed & (count != 0))
+    values = table.numbers(column, 0, needed=needed if count is None else needed & (count != 0))
     if (
         count is None
         and len(values) > 3
@@ -280,7 +280,7 @@ def _grid(table: Table, needs: Needs) -> Members:
     for place, band in across.items():
         # Reports print a dash, or nothing, where there are no members.
         table.blank_out(place, r"^[-\u2013\u2014]$")
-        values = table.numbers(place, 0, 1e15, needed=False)
+        values = table.numbers(place, 0, needed=False)
         for line in lines[values[lines] > 0]:
             salary = values[line + 1] if needs.salary else 0.0
             if np.isnan(salary):

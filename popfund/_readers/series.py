@@ -79,7 +79,14 @@ def read_returns(source: DataFile, files: Files) -> tuple[Any, list[str]]:
         table.problems.raise_any()
         paths = returns[np.transpose(rows)]
     else:
-        places = [*table.places.get("return", []), *table.unnamed()]
+        places = list(table.places.get("return", []))
+        for place in table.unnamed():
+            if table.text(place).str.contains(r"^\W*\d").any():
+                places.append(place)
+            else:
+                table.notes.append(
+                    f"{table.name}: left out column {table.header[place]!r}, which holds no numbers"
+                )
         if not places:
             raise InputError(f"{table.name}: no column of returns beside the year")
         paths = np.column_stack([table.numbers(place, -1, 20) for place in places])

@@ -211,7 +211,7 @@ class Table:
         low, high = max(low, -1e18), min(high, 1e18)
         if len(values) and not (values.min() >= low and values.max() <= high):
             good = (values >= low) & (values <= high)
-            span = f" from {low:g} to {high:g}" if high < 1e18 else f" of {low:g} or more" * (low > -1e18)
+            span = f" from {low:g} to {high:,.15g}" if high < 1e18 else f" of {low:g} or more" * (low > -1e18)
             self.reject(place, ~good & ~reported & (needed | ~self.blank(place)), f"a number{span}")
             values = np.where(good, values, np.nan)
         return values

@@ -33,19 +33,28 @@ def _flattened(node: Any, path: str, plan: Contents) -> Iterator[tuple[str, Any]
         yield path, describe(node, plan.files)
     elif isinstance(node, DataFile) and node.model_fields_set == {"file"}:
         yield path, str(node.file)
-    elif isinstance(node, Section | dict | list):
-        parts = (
-            node if isinstance(node, Section) else node.items() if isinstance(node, dict) else enumerate(node)
-        )
-        for name, part in parts:
+    elif isinstance(node, list):
+        if node:
+            yield path, "; ".join(_in_a_line(item, plan) for item in node)
+    elif isinstance(node, Section | dict):
+        for name, part in dict(node).items():
             overridden = path.startswith("groups.") and name in Terms.model_fields
             if not overridden:
                 yield from _flattened(part, f"{path}.{name}".lstrip("."), plan)
+    elif isinstance(node, bool | int | float):
+        yield path, int(node) if isinstance(node, float) and node.is_integer() else node
     elif node is not None:
-        yield (
-            path,
-            node if isinstance(node, bool | int | float) else "a function" if callable(node) else str(node),
-        )
+        yield path, "a function" if callable(node) else str(node)
+
+
+def _in_a_line(item: Any, plan: Contents) -> str:
+    """A rule or a step of a schedule, as the plan states it."""
+    stated = {k: v for k, v in item if k in item.model_fields_set} if isinstance(item, Section) else item
+    parts = (
+        f"{key} ({value})" if isinstance(value, str) else f"{key} {value}".strip()
+        for key, value in _flattened(stated, "", plan)
+    )
+    return ", ".join(parts)
 
 
 def _pairs(title: str, first: str, second: str, rows: dict[str, Any]) -> Listing:

@@ -89,9 +89,8 @@ def _drivers(valuation: Valuation, sensitivity: Sensitivity) -> list[str]:
         change = effect[result]["estimate"] if effect[result]["up"] is None else effect[result]["up"]
         size = rate(abs(change), valuation.base) if charged else amount(abs(change))
         what = effect["change"].replace("+1 point", "one point higher").replace("+10%", "10% higher")
-        what = what.replace("+1 year", "one year longer").replace(
-            "10% higher of the pattern", "10% more numerous"
-        )
+        what = what.replace("+1 year", "one year longer").replace("Discount", "The discount")
+        what = what.replace("10% higher of the pattern", "10% more numerous")
         return f"with {what[0].lower()}{what[1:]}, it {'rises' if change > 0 else 'falls'} by {size}"
 
     if not (largest := sensitivity.effects[:3]):
@@ -105,8 +104,8 @@ def _risk(simulation: Simulation | None) -> list[str]:
     if simulation is None:
         return []
     return [
-        f"Investment returns are uncertain. Under the plan's funding policy, the fund is less than "
+        f"Investment returns are uncertain. Of {simulation.paths:,} possible futures under the plan's "
+        f"funding policy, {simulation.chance_ever_below[-1]:.0%} leave it less than "
         f"{simulation.funded_ratio_threshold:.0%} funded at some point in the next "
-        f"{simulation.time[-1]} years in "
-        f"{simulation.chance_ever_below[-1]:.0%} of the {simulation.paths:,} futures that were tried."
+        f"{simulation.time[-1]} years."
     ]

@@ -71,7 +71,8 @@ class Sensitivity(PlanResult):
 
     def _by_decade(self) -> Listing:
         series, ages = self._age_series(lambda name: True)
-        decades = np.unique(ages // 10)
+        sizes = np.abs(list(series.values())).max(axis=0)
+        decades = np.unique(ages[sizes >= 1e-9 * sizes.max()] // 10)  # the rest is rounding error
         style = signed(money(self.values[LIABILITY]))
         columns = [
             Column(name, [v[ages // 10 == d].sum() or None for d in decades], style)

@@ -148,8 +148,11 @@ class Simulation(PlanResult):
         if ranking := self.ranking:
             risks = np.column_stack([ranking["funded_ratio_sd"], ranking["contribution_rate_sd"]])
             best = risks[ranking["efficient"]][::-1]
-            labels = "Deviation of the funded ratio", f"Deviation of the contribution, {self._rate_unit}"
-            own = dict(zip(["This policy"], map(tuple, risks[ranking["current"]]), strict=False))
+            labels = "Standard deviation of the funded ratio", f"That of the contribution, {self._rate_unit}"
+            names = np.array(
+                [f"{n}/{m}" for n, m in zip(ranking["averaging"], ranking["amortization"], strict=True)]
+            )
+            own = {f"This policy, {names[i]}": tuple(risks[i]) for i in np.flatnonzero(ranking["current"])}
             series = {"Efficient policies": best[:, 1]}
             charts.append(
                 Chart(
@@ -160,6 +163,7 @@ class Simulation(PlanResult):
                     self._rate_style,
                     x_style=PERCENT,
                     points=own,
+                    names=names[ranking["efficient"]][::-1].tolist(),
                 )
             )
         return charts

@@ -76,7 +76,8 @@ class Valuation(PlanResult):
             ("Benefits valued on a frozen basis", self.frozen_share, SHARE, "of their present value"),
             ("Estimated numerical error", self.numerical_error, ERROR, "relative"),
         ]
-        return figures(self.plan, rows)
+        note = "Frozen: joiners after entrants.freeze_after_years get no more mortality improvement."
+        return figures(self.plan, rows, [note] * (self.frozen_share is not None))
 
     def _equation(self) -> Listing:
         base = "payroll" if self.base == "payroll" else "years in service"

@@ -166,7 +166,8 @@ class Workforce:
         """[age, piece, slot, cohort]: the sum of each set of weights times its table of masses."""
         classes, survival = self.grid.classes, self.survival
         joining = self.cohorts.sheet_classes[classes:]
-        members = entrants = 0.0
+        members: Array = 0.0
+        entrants: Array = 0.0
         for weights, masses in terms:
             points = self.grid.on_points(masses)
             members += jnp.einsum("gaxe,gbe->gaxb", points, weights[:classes])
