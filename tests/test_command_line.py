@@ -45,6 +45,12 @@ def test_bad_input_exits_2_and_names_the_cause(cli, change, message):
     assert message in run.err
 
 
+def test_the_public_example_has_all_that_it_needs():
+    run = Run(contents(popfund.example("public")), entry_age=True)
+    assert {of.group for of in run.layout.serving} == {"", "before_2012", "safety"}
+    assert not run.warnings
+
+
 def test_all_problems_in_a_plan_come_together(cli):
     assert (
         len(

@@ -10,6 +10,7 @@ import polars as pl
 from popfund._display.charts import Chart
 from popfund._display.listing import (
     AMOUNT,
+    CENTS,
     ERROR,
     GENERAL,
     SHARE,
@@ -127,7 +128,10 @@ class Valuation(PlanResult):
 
     def _membership(self) -> Listing:
         columns = {
-            "count": ("Number", AMOUNT),
+            "count": (
+                "Number",
+                AMOUNT if min(row["count"] or 0 for row in self.membership.values()) >= 1 else CENTS,
+            ),
             "annual_amount": ("Pay or pension a year", AMOUNT),
             "mean_age": ("Mean age", YEARS),
             "mean_service": ("Mean service", YEARS),
