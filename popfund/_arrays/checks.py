@@ -234,7 +234,7 @@ def _unstable(tables: Tables, of: Class) -> list[str]:
             ]
         force = -np.log1p(-total * serving)
     else:
-        force = sum(-np.log1p(-rate) for name, rate in highest.items() if name != "mortality")
+        force = -np.log1p([-rate for name, rate in highest.items() if name != "mortality"]).sum(axis=0)
     return [
         f"{layout.plan.label}: the rates of leaving at age {age} are too near 1 to follow; "
         "write 1 if everyone leaves, or raise solver.cells_per_year"

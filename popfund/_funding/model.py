@@ -80,7 +80,7 @@ def model(
         return results
 
     def results(assumptions: Mapping[str, Any]) -> dict[str, Any]:
-        if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        if jax.dtypes.canonicalize_dtype(float) != np.float64:
             raise InputError(
                 'a popfund model needs 64-bit numbers; call jax.config.update("jax_enable_x64", True) first'
             )
