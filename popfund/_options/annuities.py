@@ -115,7 +115,7 @@ class Annuities:
             return np.array([basis.segment_rates or [basis.discount_rate or 0.0] * 3])
         months, rates = files.once(series.identity(), lambda: read_monthly_rates(series, files))
         retirees.refuse(np.isnat(retirees.commencement), "a rate_series needs a commencement_date")
-        wanted = retirees.commencement.astype("datetime64[M]") - basis.lookback_months
+        wanted = retirees.commencement.astype("datetime64[M]") - np.timedelta64(basis.lookback_months, "M")
         found = np.minimum(np.searchsorted(months, wanted), len(months) - 1)
         retirees.refuse(months[found] > wanted, f"the rate for {{}} is missing from {series.file}", wanted)
         self.latest_used = str(months[-1]) if (wanted > months[-1]).any() else None

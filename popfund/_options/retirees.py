@@ -59,7 +59,8 @@ class Retirees:
 def commencement_after(retirement: Any) -> Any:
     """The first of the month for a retirement up to the 15th, and of the next month after it."""
     month = retirement.astype("datetime64[M]")
-    return (month + (retirement - month >= np.timedelta64(15, "D")).astype(int)).astype("datetime64[D]")
+    late = retirement - month >= np.timedelta64(15, "D")
+    return (month + late * np.timedelta64(1, "M")).astype("datetime64[D]")
 
 
 def _stated_commencement(settings: RetireeFile) -> Any:

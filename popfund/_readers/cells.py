@@ -85,7 +85,7 @@ def years_between(start: Any, end: Any) -> Any:
     day = start - month
 
     def anniversary(years: Any) -> Any:
-        return (month + 12 * years).astype("datetime64[D]") + day
+        return (month + years * np.timedelta64(12, "M")).astype("datetime64[D]") + day
 
     years = np.where(np.isnat(start), 0, end.astype("datetime64[Y]") - start.astype("datetime64[Y]"))
     years = years.astype(int)

@@ -253,7 +253,7 @@ class Table:
         )
         bad = np.isnat(values[order]) & ~unclear & (needed | ~self.blank(column))
         self.reject(column, bad, "a date with a four-digit year, such as 1980-03-25")
-        return np.where(unclear, np.datetime64("NaT"), values[order])
+        return np.where(unclear, np.datetime64("NaT", "D"), values[order])
 
     @cached_property
     def _date_orders_in_file(self) -> set[str]:

@@ -1,7 +1,6 @@
 """One page or one workbook with the answer, the charts behind it, and the audit trail."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 from popfund import _limits as limits
@@ -36,8 +35,9 @@ def report(plan: PlanSource, output: str | os.PathLike[str], *, years: int = 50)
 def _sheets(opening: Listing, parts: list[Part]) -> dict[str, list[Listing]]:
     sheets = {"Summary": [opening, *parts[0].listings]}
     for part in parts[1:]:
-        sheets |= {part.title: part.listings} if part.listings else {}
-        sheets |= {chart.title: [replace(chart.listing(), notes=[part.text])] for chart in part.charts}
+        about = Listing(part.title, [Column("", [])], [part.text])
+        sheets |= {part.title: [about, *part.listings]} if part.listings else {}
+        sheets |= {chart.title: [chart.listing()] for chart in part.charts}
     return sheets
 
 
