@@ -192,10 +192,19 @@ def test_revaluing_a_stationary_plan_changes_nothing():
     )
 
 
+@pytest.mark.xdist_group("stationary")
+def test_each_years_surplus_gets_its_own_period():
+    """In a stationary plan attained age makes the same surplus every year, so equal layers pile up."""
+    rates = popfund.compare(STATIONARY, years=30, amortization_years=10).paths["attained_age"]
+    steps = np.diff(rates["contribution_rate"])
+    assert steps[0] < -0.01
+    np.testing.assert_allclose(steps, [steps[0]] * 10 + [0] * 19, atol=1e-5)
+
+
 @pytest.mark.xdist_group("small")
 def test_every_method_pays_for_a_closed_plan():
     comparison = popfund.compare(
-        popfund.Plan(SMALL, {"entrants.surplus": -1}), years=100, amortization_years=10
+        popfund.Plan(SMALL, {"entrants.surplus": -1}), years=90, amortization_years=10
     )
     for name, path in comparison.paths.items():
         assert abs(path["fund"][-1]) < 1e-6 * comparison.assets, name

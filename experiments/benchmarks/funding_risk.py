@@ -1,6 +1,9 @@
 """100,000 paths over 100 years, against the same simulation in vectorised NumPy."""
 
+import os
+import tempfile
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from measure import agree, apart, fastest, verdict
@@ -75,7 +78,9 @@ def _theirs(*schedule: Any) -> tuple[float, Any]:
 
 
 def simulation() -> None:
-    (projecting, ours, median), peak = apart(_ours)
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, POPFUND_CACHE=cache):
+        _, compiling = apart(_ours)
+        (projecting, ours, median), peak = apart(_ours)
     (theirs, expected), their_peak = apart(_theirs, *apart(_schedule)[0])
     agree("the median funded ratios", np.abs(median / expected - 1).max(), 0.01)
     print(
@@ -85,3 +90,4 @@ def simulation() -> None:
     verdict("times faster than NumPy", theirs / (ours - projecting), least=2)
     print(f"  {theirs / ours:.2f} if popfund alone is charged {projecting:.2f} s for projecting the plan")
     verdict("peak GB", peak, most=1)
+    print(f"  {compiling:.2f} in a process that also compiles the solver")

@@ -30,7 +30,7 @@ def compare(
     if amortization_years and not years:
         raise InputError("amortization_years applies to the paths, so it needs years as well")
     run = Run(contents(plan), entry_age=None)
-    horizon = max(years, amortization_years or 0) if years else 0
+    horizon = years + (amortization_years or 0) if years else 0
     answers = run.solve(
         *HEADLINE,
         *needed_for(m for m in METHODS if m not in run.omitted) * bool(years),
@@ -71,14 +71,17 @@ def compare(
 
 def _path(due: Schedule, base_paid: Any, assets: float, years: int, period: int | None) -> dict[str, Any]:
     fund, contributions = np.full(years + 1, assets), due.normal_cost[:years].copy()
+    layers = np.zeros(len(due.discount))
     for year in range(years):
         deficit = due.target[year] - fund[year]
         if due.absorbed is not None:
             contributions[year] += due.absorbed[year] * deficit
         elif period:
-            contributions[year] += (
-                deficit * due.discount[year] / due.discount[year : max(period, year + 1)].sum()
-            )
+            # What the layers in force do not cover starts a new one: attained age overpays for entrants.
+            ahead = due.discount[year : year + period] / due.discount[year]
+            instalments = layers[year : year + period]
+            instalments += (deficit - instalments @ ahead) / ahead.sum()
+            contributions[year] += instalments[0]
         fund[year + 1] = (
             (fund[year] + contributions[year] - due.outgo[year]) * due.discount[year] / due.discount[year + 1]
         )

@@ -148,7 +148,7 @@ class Simulation(PlanResult):
         if ranking := self.ranking:
             risks = np.column_stack([ranking["funded_ratio_sd"], ranking["contribution_rate_sd"]])
             best = risks[ranking["efficient"]][::-1]
-            labels = "Standard deviation of the funded ratio", f"That of the contribution, {self._rate_unit}"
+            labels = "Funded ratio risk (standard deviation)", f"Contribution risk, {self._rate_unit}"
             names = np.array(
                 [f"{n}/{m}" for n, m in zip(ranking["averaging"], ranking["amortization"], strict=True)]
             )

@@ -143,10 +143,11 @@ class Methods:
 
     def _value_by_year(self, flows: dict[str, Array]) -> Array:
         """[sheet, age, cohort, entry]: today's value of the flows in each year."""
-        total: Array = 0.0
+        prices: list[Array] = []
+        two_years = []
         for name, masses in flows.items():
             points = self._points(masses)
-            two_years = jnp.concatenate([points[:, :-1], points[:, 1:]], axis=2)
-            prices = jnp.concatenate(self.workforce.prices_on_points(self.prices[name]), axis=2)
-            total += jnp.einsum("gaxb,gaxe->gabe", prices, two_years)
-        return total
+            two_years += [points[:, :-1], points[:, 1:]]
+            prices += self.workforce.prices_on_points(self.prices[name])
+        # One product for all the flows, since each would hold an array of the result's size.
+        return jnp.einsum("gaxb,gaxe->gabe", jnp.concatenate(prices, 2), jnp.concatenate(two_years, 2))
