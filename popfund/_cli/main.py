@@ -1,5 +1,7 @@
 """The `popfund` command."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -61,6 +63,9 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
+    # Searching freshly imported modules for garbage, and again at exit, is a sixth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a narrow code page must not lose the answer
