@@ -7,8 +7,9 @@ import argparse
 import json
 import logging
 from pathlib import Path
+from types import ModuleType
 
-from systems import Findings, north_carolina, standard_models, texas, winklevoss
+from systems import Findings, north_carolina, standard_models, texas, texas_in_steps, winklevoss
 
 # A file that only that folder has -> what builds it
 BUILDERS = {
@@ -17,12 +18,13 @@ BUILDERS = {
     "book_figures.csv": winklevoss,
     "standard-service-table.csv": standard_models,
 }
+EXPLAINERS = {north_carolina: north_carolina.explain, texas: texas_in_steps.explain}
 
 
-def findings(folder: Path) -> Findings:
+def builder_of(folder: Path) -> ModuleType:
     for file, builder in BUILDERS.items():
         if (folder / file).exists():
-            return builder.findings(folder)
+            return builder
     raise SystemExit(f"{folder}: expected a folder with one of {', '.join(BUILDERS)}")
 
 
@@ -49,13 +51,17 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--json", action="store_true")
     parser.add_argument(
-        "--explain", action="store_true", help="North Carolina under other readings of its source"
+        "--explain", action="store_true", help="a real system under other readings of its source"
     )
     arguments = parser.parse_args()
     logging.getLogger("popfund").setLevel(logging.ERROR)  # docs/validation.md covers what they would say
+    folder = arguments.folder.absolute()
+    builder = builder_of(folder)
     if arguments.explain:
-        raise SystemExit(north_carolina.explain(arguments.folder.absolute()))
-    found = findings(arguments.folder.absolute())
+        if builder not in EXPLAINERS:
+            parser.error("--explain is for North Carolina and Texas")
+        raise SystemExit(EXPLAINERS[builder](folder))
+    found = builder.findings(folder)
     if arguments.json:
         series = {name: values for name, values in found.series.items() if name not in ("year", "published")}
         print(json.dumps(found.ours | series | {"taken_from_report": found.from_report}))

@@ -1,7 +1,7 @@
 """Textbook models against their published values. The two real systems take minutes, so they run by hand."""
 
 import pytest
-from systems import north_carolina, standard_models, texas, winklevoss
+from systems import north_carolina, standard_models, texas, texas_in_steps, winklevoss
 
 import popfund
 from popfund._funding.members import membership
@@ -29,10 +29,14 @@ def test_winklevoss(shared):
 
 
 def test_texas(shared):
-    valuation = popfund.value(texas.document(shared / "plans/texas-teachers-2024"), estimate_error=False)
-    assert sum(valuation.pv_benefits_by_status["actives"].values()) == pytest.approx(
-        187_884_499_767, rel=0.03
-    )
+    """The total against the report, and each cause against monthly steps, as errors by cause can offset."""
+    folder = shared / "plans/texas-teachers-2024"
+    valuation = popfund.value(texas.document(folder), estimate_error=False)
+    by_cause = valuation.pv_benefits_by_status["actives"]
+    assert sum(by_cause.values()) == pytest.approx(187_884_499_767, rel=0.03)
+    stepped = texas_in_steps.value(folder, texas_in_steps.Reading())
+    ours = by_cause | {"pay": valuation.pv_base_members}
+    assert {name: ours[name] for name in stepped} == pytest.approx(stepped, rel=0.02)
 
 
 def test_north_carolinas_members_are_all_read(shared):

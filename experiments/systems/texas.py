@@ -23,7 +23,7 @@ NO_MEMBER_DATA = [
 ]
 
 
-def _actives(folder: Path) -> pl.DataFrame:
+def actives(folder: Path) -> pl.DataFrame:
     """Service is credited in whole years, and pay is for the year just ended."""
     rises = pl.read_csv(folder / "salary_scale.csv")["total_increase"].to_list()
     rows = []
@@ -163,7 +163,7 @@ def document(folder: Path) -> dict[str, Any]:
             },
         },
         "members": {
-            "actives": _actives(folder),
+            "actives": actives(folder),
             "pensioners": retirees.filter(pl.col("type") == "service"),
             "disabled": retirees.filter(pl.col("type") == "disabled"),
             "male_share": MALE_SHARE,
