@@ -1,3 +1,3 @@
-from popfund._cli.main import main
+from popfund._cli.main import start
 
-main()
+start()

@@ -63,9 +63,6 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
-    # Searching freshly imported modules for garbage, and again at exit, is a sixth of a short run.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a narrow code page must not lose the answer
@@ -82,3 +79,11 @@ def main() -> None:
     finally:
         log.removeHandler(messages)
         log.setLevel(level)
+
+
+def start() -> None:
+    """Runs the command in a process of its own, where settings need not be put back."""
+    # Searching freshly imported modules for garbage, and again at exit, is a sixth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    main()
