@@ -13,6 +13,12 @@ from systems import Findings, benefits_of, by_sex, merit, published_results
 WAGE_GROWTH = 0.029
 EXPENSES = 0.0014
 MALE_SHARE = 0.259
+CAUSES = {
+    "retirement": "pvb_active_retirement",
+    "withdrawal": "pvb_active_termination",
+    "disability": "pvb_active_disability",
+    "death": "pvb_active_death",
+}
 # The folder has no ages for inactive members or beneficiaries, and no split of annuity forms.
 NO_MEMBER_DATA = [
     "pvb_inpay_death",
@@ -185,12 +191,6 @@ def findings(folder: Path) -> Findings:
     copied = {name: published[name] for name in NO_MEMBER_DATA}
     in_pay = benefits_of(valuation, "pensioners"), benefits_of(valuation, "disabled")
     liability = valued + sum(copied.values())
-    causes = {
-        "retirement": "retirement",
-        "disability": "disability",
-        "termination": "withdrawal",
-        "death": "death",
-    }
     ours = {
         "active_count": members["actives"]["count"],
         "active_avg_age": members["actives"]["mean_age"],
@@ -199,10 +199,7 @@ def findings(folder: Path) -> Findings:
         "pvb_inpay_disability": in_pay[1],
         **copied,
         "pvb_inpay_total": sum(in_pay) + copied["pvb_inpay_death"] + copied["pvb_inpay_survivor"],
-        **{
-            f"pvb_active_{name}": valuation.pv_benefits_by_status["actives"][cause]
-            for name, cause in causes.items()
-        },
+        **{name: valuation.pv_benefits_by_status["actives"][cause] for cause, name in CAUSES.items()},
         "pvb_active_total": benefits_of(valuation, "actives"),
         "pvb_total": valuation.pv_benefits_members + sum(copied.values()),
         "pv_future_pay": valuation.pv_base_members,

@@ -1,6 +1,6 @@
 """Texas's actives valued step by step, without the solver, to tell a convention from a fault.
 
-The grandfathered members' own early reductions are left out: nearly all may retire unreduced.
+The grandfathered members' own early reductions are left out: they may all retire unreduced by now.
 """
 
 from dataclasses import dataclass
@@ -17,13 +17,7 @@ LAST_AGE = 75
 AGES = np.arange(121)
 SERVICES = np.arange(111)
 FIRST_YEAR = 2024 + 8 / 12
-PUBLISHED_NAMES = {
-    "retirement": "pvb_active_retirement",
-    "withdrawal": "pvb_active_termination",
-    "disability": "pvb_active_disability",
-    "death": "pvb_active_death",
-    "pay": "pv_future_pay",
-}
+PUBLISHED_NAMES = texas.CAUSES | {"pay": "pv_future_pay"}
 
 
 @dataclass(frozen=True)
@@ -75,10 +69,20 @@ class Members:
         self.count = cells["count"].to_numpy() * (texas.MALE_SHARE if sex == "male" else 1 - texas.MALE_SHARE)
         self.grandfathered = (cells["group"] == "grandfathered").to_numpy()
         self.least_age = np.select([self.service > 17, self.service >= 15], [0, 60], 62)
+        entry = self.age - self.service
+        by_points = np.maximum((80 + entry) / 2, self.least_age)
+        self.unreduced_age = np.minimum(np.maximum(np.minimum(by_points, 65), entry + 5), LAST_AGE)
         rises = _at(_table(folder, "salary_scale"), "service_year", "total_increase", SERVICES[1:])
         self.index = np.cumprod(np.insert(1 + rises, 0, 1))
         self.yearly_pay = np.diff(self.index) / np.log1p(rises)
         self.scale = cells["salary"].to_numpy() / self.index[self.service]
+        retiring = _table(folder, "retirement").filter(pl.col("q") < 1)
+        self.normal_rates = retiring.filter(type="normal", sex=sex).select("age_lo", "q").to_numpy().T
+        self.early_rates = retiring.filter(type="early")
+        self.log_disability = _table(folder, "disability_sample_ages").with_columns(pl.col("^q_.*$").log())
+        self.death_rates = _table(folder, "mortality_pubt2010_below_median").filter(
+            status="employee", sex=sex
+        )
 
     def _total(self, amounts: np.ndarray, service: np.ndarray) -> np.ndarray:
         return self.scale * np.interp(service, SERVICES, np.cumsum(np.insert(amounts, 0, 0)))
@@ -109,11 +113,6 @@ class Members:
         start = age if start is None else np.maximum(start, age)
         return read(reaching, start) / read(reaching, age) * read(annuity, start)
 
-    def unreduced_age(self) -> np.ndarray:
-        entry = self.age - self.service
-        by_points = np.maximum((80 + entry) / 2, self.least_age)
-        return np.minimum(np.maximum(np.minimum(by_points, 65), entry + 5), LAST_AGE)
-
     def factor(self, time: float) -> np.ndarray:
         """The share of the pension paid on retiring now; zero for those who may not."""
         age, service = self.age + time, self.service + time
@@ -122,7 +121,7 @@ class Members:
         later_tier = (1 - 0.05 * (self.least_age - age)) * ((age + service >= 80) | (service >= 30))
         earlier_tier = (1 - 0.02 * (50 - age)) * (service >= 30)
         best = np.maximum(best, np.where(self.least_age > 0, later_tier * (service >= 5), earlier_tier))
-        return np.where(age >= self.unreduced_age(), 1, np.minimum(best, 1))
+        return np.where(age >= self.unreduced_age, 1, np.minimum(best, 1))
 
     def leaving_benefit(self, time: float) -> np.ndarray:
         service = self.service + time
@@ -143,30 +142,29 @@ class Members:
     def withdrawal(self, time: float) -> np.ndarray:
         year = np.ceil(self.service + time)
         select = _at(_table(self.folder, "termination_select"), "service_year", "q", year)
-        left = np.ceil(self.unreduced_age() - self.age - time)
+        left = np.ceil(self.unreduced_age - self.age - time)
         ultimate = _at(_table(self.folder, "termination_ultimate"), "years_to_normal_retirement", "q", left)
         return np.where(year <= 10, select, ultimate) * (left > 0)
 
     def retirement(self, time: float) -> np.ndarray:
         age, service = np.floor(self.age + time), np.floor(self.service + time)
-        table = _table(self.folder, "retirement").filter(pl.col("q") < 1)
-        starts, rates = table.filter(type="normal", sex=self.sex).select("age_lo", "q").to_numpy().T
+        starts, rates = self.normal_rates
         normal = rates[np.maximum(np.searchsorted(starts, age, side="right") - 1, 0)]
         normal = normal * (1 + (age == self.least_age) * np.maximum(age + service - 80, 0) / 20)
-        early = _at(table.filter(type="early"), "age_lo", "q", age) * (self.factor(time) > 0)
-        return np.where(self.age + time >= self.unreduced_age(), normal, early)
+        early = _at(self.early_rates, "age_lo", "q", age) * (self.factor(time) > 0)
+        return np.where(self.age + time >= self.unreduced_age, normal, early)
 
     def disability(self, time: float) -> np.ndarray:
         age, service = np.floor(self.age + time), np.floor(self.service + time)
-        logs = _table(self.folder, "disability_sample_ages").with_columns(pl.col("^q_.*$").log())
-        long, short = (_at(logs, "age", name, age) for name in ("q_service_10_plus", "q_service_under_10"))
+        long, short = (
+            _at(self.log_disability, "age", name, age) for name in ("q_service_10_plus", "q_service_under_10")
+        )
         waiting = (age + service + 1 >= 80) & (age < self.least_age)
         return np.exp(np.where(service >= 10, long, short)) + 0.01 * waiting
 
     def mortality(self, time: float) -> np.ndarray:
         age = np.floor(self.age + time)
-        table = _table(self.folder, "mortality_pubt2010_below_median").filter(status="employee", sex=self.sex)
-        rate = _at(table, "age", "q", age + 2 * (self.sex == "male"))
+        rate = _at(self.death_rates, "age", "q", age + 2 * (self.sex == "male"))
         return rate * _improvement(self.folder, age, FIRST_YEAR + time - 2010.5)
 
 
@@ -186,7 +184,7 @@ def _value_one_sex(members: Members, reading: Reading) -> dict[str, float]:
         leave("withdrawal", members.withdrawal(quits) * exposed, quits, members.leaving_benefit(quits))
         totals["pay"] += DISCOUNT**middle * lives @ members.pay(start, end)
         leave("death", members.mortality(middle), middle, members.death_benefit(middle))
-        exposed = reading.disability_when_unreduced | (members.age + middle < members.unreduced_age())
+        exposed = reading.disability_when_unreduced | (members.age + middle < members.unreduced_age)
         leave("disability", members.disability(middle) * exposed, middle, members.disability_benefit(middle))
         last = members.age + end >= LAST_AGE
         pension = members.pension(retires) * np.where(last, 1, members.factor(retires))
