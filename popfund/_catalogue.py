@@ -9,10 +9,10 @@ import numpy as np
 
 from popfund._errors import InputError
 from popfund._rates.dense import OLDEST_LAST_AGE
-from popfund._readers import soa
 from popfund._readers.files import Files
-from popfund._readers.rate_table import RateTable
-from popfund._readers.rates import Choice, read_rates
+from popfund._readers.rates import soa
+from popfund._readers.rates.rate_table import RateTable
+from popfund._readers.rates.reader import Choice, read_rates
 from popfund._results.tables import Matches, ShownTable
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xml", ".xls", ".xlsx", ".parquet")

@@ -9,9 +9,9 @@ import popfund
 from popfund._rates.dense import dense
 from popfund._rates.grid import Evaluator
 from popfund._rates.schema import Rates
-from popfund._readers import soa
 from popfund._readers.document import plain_values, validated
 from popfund._readers.files import Files
+from popfund._readers.rates import soa
 
 TABLE = {"table": pl.DataFrame({"age": [60, 61, 62], "q": [0.1, 0.2, 0.4]})}
 

@@ -9,7 +9,7 @@ from plans import SMALL, copy_of_small, refusal
 
 import popfund
 from popfund._plan.plan import contents
-from popfund._readers.scenarios import parse_values
+from popfund._readers.series.scenarios import parse_values
 from popfund._solver import programs
 from popfund._sweep import workers
 

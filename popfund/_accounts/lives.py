@@ -11,7 +11,7 @@ from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.members import by_row, id_texts
 from popfund._plan.plan import Contents
-from popfund._readers.member_columns import STATUSES
+from popfund._readers.members.records import STATUSES
 from popfund._solver.coming_year import EXITS
 from popfund._solver.timeline import Timeline
 from popfund._solver.totals import Wanted

@@ -15,7 +15,7 @@ from popfund._funding.statement import policy_contribution
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._policy.course import method_of
 from popfund._progress import reporting
-from popfund._readers.cells import years_between
+from popfund._readers.cells.dates import years_between
 from popfund._results.reconciliation import Reconciliation
 from popfund._solver.timeline import Timeline
 from popfund._solver.totals import Wanted

@@ -7,7 +7,7 @@ import numpy as np
 
 from popfund._algebra import Array
 from popfund._arrays.mesh import gauss
-from popfund._readers.member_records import Members
+from popfund._readers.members.records import Members
 
 CHUNK = 1 << 15  # small enough for the working arrays to stay in the processor's cache
 

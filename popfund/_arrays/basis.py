@@ -17,7 +17,7 @@ from popfund._plan.plan import Contents
 from popfund._plan.schema import Terms
 from popfund._rates.grid import Evaluator, Grid
 from popfund._rates.schema import Rates
-from popfund._readers.cells import calendar_time
+from popfund._readers.cells.dates import calendar_time
 from popfund._rules.eligibility import Standing
 
 AGES = np.arange(limits.AGE + 2)

@@ -19,8 +19,8 @@ from popfund._errors import SCREENFUL, InputError, nearest
 from popfund._plan.groups import BASE, crossed, dimensions
 from popfund._plan.plan import Contents
 from popfund._plan.schema import PlanFile
-from popfund._readers.cells import years_between
-from popfund._readers.member_records import CROSSED, UNKNOWN_SEX, Members
+from popfund._readers.cells.dates import years_between
+from popfund._readers.members.records import CROSSED, UNKNOWN_SEX, Members
 
 
 class Class(NamedTuple):

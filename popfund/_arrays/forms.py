@@ -16,7 +16,7 @@ from popfund._arrays.lives import Amount, Batch, Extent, Holding, Tally, Weights
 from popfund._arrays.mesh import Mesh, even_weights, gauss, lagrange
 from popfund._arrays.rows import Rows
 from popfund._axes import TOLERANCE
-from popfund._readers.member_records import Members
+from popfund._readers.members.records import Members
 
 KEPT = ("beneficiary_sex", "end_age", "start_age")
 GAP_YEARS = 2  # between nodes; whole, so that both lives have the same birthday

@@ -21,9 +21,8 @@ from popfund._axes import NEVER, TOLERANCE
 from popfund._errors import InputError, Problems
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents, stated_rates
-from popfund._readers.cells import years_between
-from popfund._readers.member_columns import STATUSES
-from popfund._readers.member_records import Members
+from popfund._readers.cells.dates import years_between
+from popfund._readers.members.records import STATUSES, Members
 from popfund._rules.payments import PERIODS
 
 HEADCOUNT_YEARS = 200  # how long the head count is held exactly, before entrants simply grow

@@ -12,8 +12,8 @@ from popfund._axes import TOLERANCE
 from popfund._plan.benefit import Benefit
 from popfund._plan.plan import Contents
 from popfund._plan.schema import Terms
-from popfund._readers.cells import years_between
-from popfund._readers.member_records import CROSSED, Members
+from popfund._readers.cells.dates import years_between
+from popfund._readers.members.records import CROSSED, Members
 
 MARGIN = 0.15  # in log pay: part years, and room for an assumption to move under `model`
 

@@ -13,7 +13,7 @@ from popfund._arrays import bands
 from popfund._arrays.bands import Points
 from popfund._arrays.classes import Sorter
 from popfund._arrays.lives import Amount
-from popfund._readers.member_records import Members
+from popfund._readers.members.records import Members
 
 
 class People(NamedTuple):

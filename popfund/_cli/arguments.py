@@ -40,26 +40,26 @@ def _pairs(flag: str, texts: list[str] | None, parse: Callable[[str], Any]) -> d
 
 
 def settings(texts: list[str] | None, flag: str = "--set") -> dict[str, Any]:
-    from popfund._readers.scenarios import parse_value
+    from popfund._readers.series.scenarios import parse_value
 
     return _pairs(flag, texts, parse_value)
 
 
 def variations(texts: list[str] | None) -> dict[str, Any]:
-    from popfund._readers.scenarios import parse_values
+    from popfund._readers.series.scenarios import parse_values
 
     return _pairs("--vary", texts, parse_values)
 
 
 def number(text: str | None) -> Any:
     """Leaves anything that is not a number for the library to refuse by name."""
-    from popfund._readers.scenarios import parse_value
+    from popfund._readers.series.scenarios import parse_value
 
     return None if text is None else parse_value(text)
 
 
 def numbers(text: str | None) -> list[Any]:
-    from popfund._readers.scenarios import parse_values
+    from popfund._readers.series.scenarios import parse_values
 
     return [] if text is None else parse_values(text)
 

@@ -9,7 +9,7 @@ from popfund._arrays.membership import by_group, membership, summary
 from popfund._funding.calculation import Calculation, warn
 from popfund._plan.experience import stress_of
 from popfund._plan.plan import PlanSource, contents
-from popfund._readers.series import read_returns
+from popfund._readers.series.returns import read_returns
 from popfund._results.inspection import Inspection
 from popfund._rules.eligibility import eligibility
 

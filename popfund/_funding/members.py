@@ -12,8 +12,8 @@ from popfund._arrays.lives import Amount, Part
 from popfund._arrays.spread import Spread
 from popfund._errors import SCREENFUL, InputError
 from popfund._funding.calculation import MEMBER_ACCURACY, Calculation
-from popfund._readers.cells import stripped
-from popfund._readers.member_records import Members
+from popfund._readers.cells.text import stripped
+from popfund._readers.members.records import Members
 from popfund._solver.totals import Solved, Wanted
 
 ByRow = dict[str, dict[str, Array]]  # status, then measure

@@ -13,7 +13,7 @@ from popfund._errors import InputError, nearest
 from popfund._funding import members as rows
 from popfund._funding.calculation import Calculation
 from popfund._plan.plan import Contents, PlanSource, contents
-from popfund._readers.scenarios import parse_value
+from popfund._readers.series.scenarios import parse_value
 from popfund._results.trace import Trace
 from popfund._rules.payments import LIVES
 from popfund._solver import one_life

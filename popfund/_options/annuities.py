@@ -11,7 +11,7 @@ from popfund._options.retirees import Lives, Retirees
 from popfund._options.schema import SEGMENT_STARTS, Basis, Form
 from popfund._rates.grid import Evaluator, by_sex
 from popfund._readers.files import Files
-from popfund._readers.series import read_monthly_rates
+from popfund._readers.series.interest import read_monthly_rates
 
 BATCH = 1024  # retirees at a time, so that the working arrays stay in the processor's cache
 

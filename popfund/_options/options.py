@@ -16,7 +16,7 @@ from popfund._rates.grid import by_sex
 from popfund._rates.sense import doubts
 from popfund._readers.document import check_format, open_document, validated, with_keys
 from popfund._readers.files import Files
-from popfund._readers.scenarios import grid
+from popfund._readers.series.scenarios import grid
 from popfund._results.options import Options
 
 GROUP_WIDTH = 0.05

@@ -9,13 +9,13 @@ import numpy as np
 from popfund import _limits as limits
 from popfund._errors import SCREENFUL, InputError
 from popfund._options.schema import Person, RetireeFile
-from popfund._readers import member_columns
-from popfund._readers.cells import years_between
+from popfund._readers.cells.dates import years_between
+from popfund._readers.cells.text import plain, words
+from popfund._readers.cells.units import money
 from popfund._readers.files import Files
-from popfund._readers.reading import account
-from popfund._readers.table import SEXES, Table
-from popfund._readers.units import money
-from popfund._readers.vocabulary import plain, words
+from popfund._readers.members import columns as member_columns
+from popfund._readers.tables.reading import account
+from popfund._readers.tables.table import SEXES, Table
 
 SHARED = (
     "id",

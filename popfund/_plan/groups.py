@@ -9,7 +9,7 @@ from popfund._plan.benefit import NOT_UNDER
 from popfund._plan.named_tables import with_tables
 from popfund._plan.schema import Group, PlanFile, Terms
 from popfund._readers.document import Document, overlaid, validated
-from popfund._readers.member_records import CROSSED
+from popfund._readers.members.records import CROSSED
 
 BASE = ""  # the group of members who are in no other
 GROUP_ECONOMY = (

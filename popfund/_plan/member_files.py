@@ -12,9 +12,8 @@ from popfund._plan.schema import PlanFile, Terms
 from popfund._rates.grid import Evaluator
 from popfund._readers.document import MemberFile
 from popfund._readers.files import Files
-from popfund._readers.member_columns import STATUSES
-from popfund._readers.member_records import Census, Members, Needs
-from popfund._readers.members import read_members
+from popfund._readers.members.census import read_members
+from popfund._readers.members.records import STATUSES, Census, Members, Needs
 
 
 def needs_of(settings: PlanFile, terms: dict[str, Terms], *, by_sex: bool) -> Needs:

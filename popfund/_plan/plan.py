@@ -22,8 +22,8 @@ from popfund._rates.schema import Rates
 from popfund._rates.sense import doubts, tables_in
 from popfund._readers.document import Document, check_format, open_document, validated, with_keys
 from popfund._readers.files import Files, Frame
-from popfund._readers.member_records import LeftOut, Members
-from popfund._readers.reading import Reading
+from popfund._readers.members.records import LeftOut, Members
+from popfund._readers.tables.reading import Reading
 
 
 @dataclass(frozen=True, eq=False, repr=False)

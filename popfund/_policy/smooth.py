@@ -12,7 +12,7 @@ from popfund._funding.calculation import warn
 from popfund._policy.arguments import checked_rate, within
 from popfund._readers.document import DataFile, plain_values, validated
 from popfund._readers.files import Files
-from popfund._readers.series import read_history
+from popfund._readers.series.history import read_history
 from popfund._results.smoothing import Smoothing
 
 Method = Literal["average_of_market", "weighted_average", "deferred_recognition", "write_up"]

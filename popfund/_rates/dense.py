@@ -7,7 +7,7 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import SCREENFUL, InputError
-from popfund._readers.rate_table import RateTable
+from popfund._readers.rates.rate_table import RateTable
 
 # role -> (the axes it may have, its lowest value, its highest)
 ROLES = {

@@ -2,7 +2,7 @@
 
 from popfund._rates.schema import Rates, TableChoice
 from popfund._readers.files import Files
-from popfund._readers.rates import read_rates
+from popfund._readers.rates.reader import read_rates
 
 
 def _table_name(section: TableChoice, files: Files) -> str:

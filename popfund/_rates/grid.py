@@ -10,8 +10,8 @@ from popfund._errors import InputError
 from popfund._rates.dense import LONGEST_SERVICE, OLDEST_LAST_AGE, Dense, dense
 from popfund._rates.schema import Improvement, Rates, TableChoice
 from popfund._readers.files import Files
-from popfund._readers.rate_table import RateTable
-from popfund._readers.rates import read_rates
+from popfund._readers.rates.rate_table import RateTable
+from popfund._readers.rates.reader import read_rates
 
 
 class Grid(NamedTuple):

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from popfund import _limits as limits
 from popfund._algebra import is_plain
 from popfund._readers.document import Section, Sexes, Source, key
-from popfund._readers.rates import Choice
+from popfund._readers.rates.reader import Choice
 
 Payments = Literal[
     "continuous", "monthly_in_advance", "monthly_in_arrears", "annual_in_advance", "annual_in_arrears"

@@ -7,8 +7,8 @@ import numpy as np
 from popfund._rates.dense import is_reversed
 from popfund._rates.schema import Rates
 from popfund._readers.files import Files
-from popfund._readers.rate_table import RateTable
-from popfund._readers.rates import read_rates
+from popfund._readers.rates.rate_table import RateTable
+from popfund._readers.rates.reader import read_rates
 
 OF_DEATHS = ("mortality", "cso", "life", "lives")  # words in the SOA's types of content
 

@@ -18,11 +18,11 @@ from pydantic import (
 
 from popfund import _limits as limits
 from popfund._errors import InputError, brief, nearest
+from popfund._readers.cells.units import Period, Unit
 from popfund._readers.files import Files, Frame, is_frame
-from popfund._readers.table import Settings, Table
-from popfund._readers.text import check_nesting, parse_toml
-from popfund._readers.units import Period, Unit
-from popfund._readers.vocabulary import Spellings, Vocabulary
+from popfund._readers.sheets.text import check_nesting, parse_toml
+from popfund._readers.tables.table import Settings, Table
+from popfund._readers.tables.vocabulary import Spellings, Vocabulary
 
 FORMAT = 1
 Document = dict[str, Any]

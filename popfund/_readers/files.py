@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from popfund import _limits as limits
-from popfund._readers.sheets import HeaderScore, Sheet, from_frame, read_sheet
-from popfund._readers.table import Settings, Table
-from popfund._readers.text import read_bytes
-from popfund._readers.vocabulary import Vocabulary
+from popfund._readers.sheets.formats import read_sheet
+from popfund._readers.sheets.frames import from_frame
+from popfund._readers.sheets.sheet import HeaderScore, Sheet
+from popfund._readers.sheets.text import read_bytes
+from popfund._readers.tables.table import Settings, Table
+from popfund._readers.tables.vocabulary import Vocabulary
 
 T = TypeVar("T")
 RECENT = {False: 256, True: 24}  # how many small and large things are kept

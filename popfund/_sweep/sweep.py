@@ -10,7 +10,7 @@ from popfund._errors import InputError
 from popfund._funding.calculation import warn
 from popfund._plan.plan import PlanSource, contents
 from popfund._readers.files import Files
-from popfund._readers.scenarios import Scenario, grid, read_scenarios
+from popfund._readers.series.scenarios import Scenario, grid, read_scenarios
 from popfund._results.sweep import Sweep
 from popfund._sweep.journal import Journal
 from popfund._sweep.workers import Job, Outcome, failure, on_cluster, on_this_machine

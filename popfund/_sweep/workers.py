@@ -13,7 +13,7 @@ from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._plan.plan import Contents
 from popfund._policy.course import course, future_for
-from popfund._readers.scenarios import Scenario
+from popfund._readers.series.scenarios import Scenario
 from popfund._results.result import strict
 from popfund._sweep.journal import source_digest
 from popfund._version import __version__

@@ -9,14 +9,16 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError
-from popfund._readers import member_amounts as amounts
-from popfund._readers.cells import Band
+from popfund._readers.cells.bands import Band
+from popfund._readers.cells.text import plain
 from popfund._readers.document import MemberFile
 from popfund._readers.files import Files
-from popfund._readers.member_columns import SPELLINGS, STATUS_OF, STATUSES, doubt, recognise_loosely
-from popfund._readers.member_grids import is_grid, overlap, read_grid, with_pay_from
-from popfund._readers.member_records import (
+from popfund._readers.members import amounts
+from popfund._readers.members.columns import SPELLINGS, STATUS_OF, doubt, recognise_loosely
+from popfund._readers.members.grids import is_grid, overlap, read_grid, with_pay_from
+from popfund._readers.members.records import (
     CROSSED,
+    STATUSES,
     UNKNOWN_SEX,
     YOUNGEST_ENTRY,
     YOUNGEST_ENTRY_IN_BANDS,
@@ -25,10 +27,9 @@ from popfund._readers.member_records import (
     Members,
     Needs,
 )
-from popfund._readers.member_terms import own_terms, years_since
-from popfund._readers.reading import account
-from popfund._readers.table import Table
-from popfund._readers.vocabulary import plain
+from popfund._readers.members.terms import own_terms, years_since
+from popfund._readers.tables.reading import account
+from popfund._readers.tables.table import Table
 
 NOT_VALUED = ("leave_out", "died", "paid_out")
 UNKNOWN = dict.fromkeys(

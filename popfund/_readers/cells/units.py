@@ -4,7 +4,7 @@ import re
 from typing import Any, Literal, NamedTuple
 
 from popfund._errors import InputError
-from popfund._readers.vocabulary import words
+from popfund._readers.cells.text import words
 
 Period = Literal["year", "quarter", "month", "half_month", "fortnight", "week", "day", "hour"]
 # period -> (how many are in a year, how a header says it). Longer phrases come first.

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from popfund._errors import InputError
-from popfund._readers.cells import DASH
-from popfund._readers.non_data import tie_to_total
-from popfund._readers.table import Table
-from popfund._readers.units import Unit, agree, money
-from popfund._readers.vocabulary import plain
+from popfund._readers.cells.text import DASH, plain
+from popfund._readers.cells.units import Unit, agree, money
+from popfund._readers.tables.table import Table
+from popfund._readers.tables.totals import tie_to_total
 
 FAR = 10  # times the middle pay, or that fraction of it
 # The middle yearly amount outside which a file is more likely to be in another unit

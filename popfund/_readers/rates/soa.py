@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popfund._errors import InputError
-from popfund._readers.rate_table import RateTable
-from popfund._readers.sheets import Sheet
-from popfund._readers.text import as_utf8
+from popfund._readers.rates.rate_table import RateTable
+from popfund._readers.sheets.sheet import Sheet
+from popfund._readers.sheets.text import as_utf8
 
 
 class Part(NamedTuple):

@@ -10,20 +10,14 @@ import numpy as np
 import polars as pl
 
 from popfund._errors import SCREENFUL, InputError, Problems, brief, nearest
-from popfund._readers.cells import (
-    PLACEHOLDER,
-    bands,
-    date_readings,
-    in_one_century,
-    marks_shown,
-    readings,
-    short_years,
-    stripped,
-)
-from popfund._readers.non_data import SUMMARIES, TOTALS, non_data
-from popfund._readers.sheets import Sheet
-from popfund._readers.units import Unit, rate_divisor
-from popfund._readers.vocabulary import Vocabulary, has_blank_corner, plain
+from popfund._readers.cells.bands import bands
+from popfund._readers.cells.dates import date_readings, in_one_century, short_years
+from popfund._readers.cells.numbers import marks_shown, readings
+from popfund._readers.cells.text import PLACEHOLDER, plain, stripped
+from popfund._readers.cells.units import Unit, rate_divisor
+from popfund._readers.sheets.sheet import Sheet
+from popfund._readers.tables.non_data import SUMMARIES, TOTALS, non_data
+from popfund._readers.tables.vocabulary import Vocabulary, has_blank_corner
 
 SEXES = {"m": 0, "male": 0, "males": 0, "man": 0, "f": 1, "female": 1, "females": 1, "woman": 1}
 SAMPLE = 2000  # cells that show what kind of column it is

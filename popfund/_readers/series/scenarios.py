@@ -11,13 +11,13 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError, brief
-from popfund._readers.cells import readings
+from popfund._readers.cells.numbers import readings
 from popfund._readers.document import plain_values
 from popfund._readers.files import Files, as_source
-from popfund._readers.sheets import Sheet
-from popfund._readers.table import Table
-from popfund._readers.text import as_utf8
-from popfund._readers.vocabulary import Vocabulary
+from popfund._readers.sheets.sheet import Sheet
+from popfund._readers.sheets.text import as_utf8
+from popfund._readers.tables.table import Table
+from popfund._readers.tables.vocabulary import Vocabulary
 
 Scenario = dict[str, Any]
 LABELS = ("scenario", "name")  # a column that names the row instead of changing the plan

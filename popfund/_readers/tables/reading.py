@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from popfund._errors import SCREENFUL, InputError, nearest
-from popfund._readers.table import Table
+from popfund._readers.tables.table import Table
 
 UNUSED = "not used"
 

@@ -3,9 +3,9 @@
 import re
 from typing import Any
 
-from popfund._readers.table import SEXES, Table
-from popfund._readers.units import without_units
-from popfund._readers.vocabulary import plain, words
+from popfund._readers.cells.text import plain, words
+from popfund._readers.cells.units import without_units
+from popfund._readers.tables.table import SEXES, Table
 
 PAY = "salary,pay,earnings,compensation,pensionable pay,pensionable salary,base salary,wage,wages"
 PENSION = "pension,benefit,allowance,annuity"
@@ -58,7 +58,6 @@ STATUS_WORDS = {
     "disabled": "disability,dis,disabled retiree",
     "survivors": "survivor,beneficiary,ben,b,spouse,widow,widower",
 }
-STATUSES = tuple(STATUS_WORDS)
 STATUS_OF = {
     plain(word): status for status, others in STATUS_WORDS.items() for word in (status, *others.split(","))
 }

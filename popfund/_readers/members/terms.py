@@ -6,10 +6,10 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError
-from popfund._readers.cells import years_between
-from popfund._readers.member_amounts import amount
-from popfund._readers.member_records import Needs
-from popfund._readers.table import Table
+from popfund._readers.cells.dates import years_between
+from popfund._readers.members.amounts import amount
+from popfund._readers.members.records import Needs
+from popfund._readers.tables.table import Table
 
 IN_PAYMENT = ("pensioners", "disabled", "survivors")
 # term -> the statuses that may have it

@@ -9,12 +9,13 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError
-from popfund._readers.cells import COUNT_LABEL, PAY_LABEL, PLACEHOLDER, Band, bands
-from popfund._readers.member_amounts import forms_of
-from popfund._readers.member_records import Members
-from popfund._readers.non_data import tie_to_total
-from popfund._readers.table import Table
-from popfund._readers.units import money
+from popfund._readers.cells.bands import Band, bands
+from popfund._readers.cells.text import COUNT_LABEL, PAY_LABEL, PLACEHOLDER
+from popfund._readers.cells.units import money
+from popfund._readers.members.amounts import forms_of
+from popfund._readers.members.records import Members
+from popfund._readers.tables.table import Table
+from popfund._readers.tables.totals import tie_to_total
 
 
 class Lines(NamedTuple):

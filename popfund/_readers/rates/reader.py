@@ -8,15 +8,16 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError, nearest
-from popfund._readers import soa
-from popfund._readers.cells import PLACEHOLDER, Band
+from popfund._readers.cells.bands import Band
+from popfund._readers.cells.text import PLACEHOLDER, plain, words
+from popfund._readers.cells.units import rate_divisor
 from popfund._readers.files import Files, Frame
-from popfund._readers.rate_table import RateTable
-from popfund._readers.reading import account
-from popfund._readers.sheets import read_sheet
-from popfund._readers.table import SEXES, Settings, Table
-from popfund._readers.units import rate_divisor
-from popfund._readers.vocabulary import Vocabulary, plain, words
+from popfund._readers.rates import soa
+from popfund._readers.rates.rate_table import RateTable
+from popfund._readers.sheets.formats import read_sheet
+from popfund._readers.tables.reading import account
+from popfund._readers.tables.table import SEXES, Settings, Table
+from popfund._readers.tables.vocabulary import Vocabulary
 
 SPELLINGS = {
     "age": "x,attained age,ages,age x,age band,age service,age year",

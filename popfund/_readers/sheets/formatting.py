@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 from defusedxml import ElementTree
 
-from popfund._readers.sheets import Sheet
+from popfund._readers.sheets.sheet import Sheet
 
 NO_VALUE = "#(a formula with no stored value)"
 BUILT_IN_PERCENTAGES = {"9", "10"}

@@ -11,9 +11,10 @@ import polars as pl
 
 from popfund import _limits as limits
 from popfund._errors import InputError, nearest
-from popfund._readers.cells import COUNT_LABEL, PAY_LABEL, bands
-from popfund._readers.formatting import as_shown, column_number
-from popfund._readers.sheets import HEAD_ROWS, HeaderScore, Sheet, check_size
+from popfund._readers.cells.bands import bands
+from popfund._readers.cells.text import COUNT_LABEL, PAY_LABEL
+from popfund._readers.sheets.formatting import as_shown, column_number
+from popfund._readers.sheets.sheet import HEAD_ROWS, HeaderScore, Sheet, check_size
 
 
 def read_workbook(content: bytes, name: str, wanted: str | None, score: HeaderScore) -> Sheet:

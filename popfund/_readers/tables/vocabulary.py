@@ -1,24 +1,12 @@
 """The headers that stand for each column of a kind of file."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 from popfund._errors import InputError, nearest
-from popfund._readers.cells import bands
+from popfund._readers.cells.bands import bands
+from popfund._readers.cells.text import plain
 
 Spellings = Mapping[str, str]  # a column's name -> its other spellings, between commas
-
-
-def plain(header: str) -> str:
-    """A header without case, punctuation or a unit in brackets."""
-    units = r"[(\[]\s*(?:[$£€]|usd|gbp|eur|years?|yrs?|m/f|[ymd/.-]{6,10})\s*[)\]]"
-    return re.sub(r"[\W_]+", "", re.sub(units, "", header.lower()))
-
-
-def words(header: str) -> str:
-    """A header in lower case, with single spaces between its words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header)
-    return " ".join(spaced.lower().replace("_", " ").split())
 
 
 def has_blank_corner(row: Sequence[str]) -> bool:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popfund._readers.reading import Reading
+from popfund._readers.tables.reading import Reading
 
+STATUSES = ("actives", "deferreds", "pensioners", "disabled", "survivors")
 UNKNOWN_SEX = 2
 # Where the plan sets no youngest age of entry. Nobody may be under the first; bands are spread
 # only over those who would have joined at the second or later.

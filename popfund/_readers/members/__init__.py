@@ -1,0 +1,1 @@
+"""Step 3, for members: a table becomes arrays of members."""

@@ -1,0 +1,1 @@
+"""Step 3, for rates: a table becomes rates by age, service or year."""

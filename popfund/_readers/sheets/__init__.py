@@ -1,0 +1,1 @@
+"""Step 1: bytes or a data frame become a sheet of cells."""
