@@ -249,3 +249,16 @@ def test_damaged_files_never_crash_or_lose_a_member_in_silence(seed, read):
         except popfund.InputError:
             continue
         assert len(found) == 3 or read.warnings, content
+
+
+def test_what_inactive_members_bring_from_their_careers(read):
+    content = (
+        "sex,age,pension,hire_date,Termination Date,retirement_date,service,drop_balance,drop_years\n"
+        "F,70,9000,1990-01-01,2010-01-01,2019-01-01,20,,\nM,60,8000,,,2022-01-01,,61000,2.5\n"
+    )
+    members = read(content, "pensioners")
+    np.testing.assert_array_equal(members.years_since_hire, [34, np.nan])
+    np.testing.assert_array_equal(members.years_since_leaving, [14, 2])
+    np.testing.assert_array_equal(members.service_at_leaving, [20, np.nan])
+    np.testing.assert_array_equal(members.details["drop_balance"], [np.nan, 61000])
+    assert "a number from 0 to 15" in refusal(read, content.replace("2.5", "16"), "pensioners")

@@ -26,6 +26,8 @@ def needs_of(settings: PlanFile, terms: dict[str, Terms], *, by_sex: bool) -> Ne
         groups=tuple(settings.groups),
         dimensions=tuple(filter(None, dimensions(settings))),
         balance=any(b.member_contribution is not None or b.formula == "cash_balance" for b in benefits),
+        dated_terms=any(group.hired_from or group.hired_before for group in settings.groups.values())
+        or any(benefit.earlier_service for benefit in benefits),
         delay_years=max(benefit.increases.delay_years for benefit in benefits),
         simple_increases=any(benefit.increases.simple for benefit in benefits),
         youngest_entry=members.youngest_entry_age,

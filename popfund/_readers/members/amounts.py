@@ -56,7 +56,9 @@ def _yearly(table: Table, column: str, name: str, needed: Any, count: Any, unit:
         unit = unit._replace(per="month")
     if column.startswith("total") and unit.total is None:
         unit = unit._replace(total=True)
-    found = money(table.name, name, table.header[table.place(column)], unit, yearly=name != "balance")
+    found = money(
+        table.name, name, table.header[table.place(column)], unit, yearly=not name.endswith("balance")
+    )
     written = table.numbers(column, 0, needed=needed if count is None else needed & (count != 0))
     values = written * found.multiplier if found.multiplier != 1 else written
     total = found.total and count is not None

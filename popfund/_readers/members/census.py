@@ -27,7 +27,7 @@ from popfund._readers.members.records import (
     Members,
     Needs,
 )
-from popfund._readers.members.terms import own_terms, years_since
+from popfund._readers.members.terms import own_terms, past_careers, years_since
 from popfund._readers.tables.reading import account
 from popfund._readers.tables.table import Table
 
@@ -126,6 +126,8 @@ def _of_status(members: Members, status: str, rows: Any) -> Members:
     details = {name: values for name, values in own.details.items() if not np.isnan(values).all()}
     if status not in SERVING:
         own = replace(own, service=None, service_high=None)
+    else:
+        own = replace(own, years_since_leaving=None, service_at_leaving=None)
     return replace(own, amounts=held, details=details)
 
 
@@ -151,6 +153,9 @@ def _rows(table: Table, needs: Needs, rows: dict[str, Any], *, with_pay: bool) -
     if active.any():
         with gathering():
             columns |= _service(table, needs, active, columns)
+    if (inactive := _any(rows, *STATUSES[1:])).any():
+        with gathering():
+            columns |= past_careers(table, needs, inactive)
     count, found = columns.get("count"), columns["amounts"]
     with gathering():
         if with_pay and (serving := _any(rows, *SERVING)).any():

@@ -49,6 +49,10 @@ SPELLINGS = {
     "start_age": "commencement age",
     "original_pension": "original benefit,initial pension,initial benefit",
     "retirement_date": "date of retirement,dor",
+    "leaving_date": "termination date,date of termination,date of leaving,date left,exit date,date of exit,"
+    "separation date,term date",
+    "drop_balance": "drop account,drop account balance",
+    "drop_years": "drop years left,drop years remaining",
     "balance": "accumulated contributions,contribution balance,account balance,member account",
 }
 STATUS_WORDS = {
@@ -109,7 +113,9 @@ def doubt(
     header = words(table.header[place])
     labels = {plain(label) for label in table.sample(place).unique()} - {"n", "no", "false", "0"}
     known = next((name for name, places in table.places.items() if place in places), None)
-    if not labels or (known and known not in ("accrued_pension", "deferred_pension", "original_pension")):
+    if not labels or (
+        known and known not in ("accrued_pension", "deferred_pension", "original_pension", "leaving_date")
+    ):
         return None  # a column that is understood, and that this plan has no use for
     if re.search(DEATH, header) or (re.search(LEAVING, header) and (active & ~table.unfilled(place)).any()):
         return "suggests that some of these members have left or died"

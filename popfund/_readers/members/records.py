@@ -31,7 +31,9 @@ class Members:
     ids: Any = None
     group: Any = None  # places in `group_names`
     group_names: list[str] = field(default_factory=list)
-    years_since_hire: Any = None
+    years_since_hire: Any = None  # NaN for an inactive member whose row has no date
+    years_since_leaving: Any = None  # inactive members: from the date of leaving, or else of retirement
+    service_at_leaving: Any = None  # inactive members; their `service` is None
     amounts: dict[str, Any] = field(default_factory=dict)  # a year, for each member
     details: dict[str, Any] = field(default_factory=dict)  # each one's own terms; NaN follows the plan
     youngest_entry: float = YOUNGEST_ENTRY_IN_BANDS
@@ -55,6 +57,8 @@ class Members:
             "sex",
             "group",
             "years_since_hire",
+            "years_since_leaving",
+            "service_at_leaving",
             "pay_band",
         )
         taken = {name: v[chosen] for name in columns if (v := getattr(self, name)) is not None}
@@ -94,6 +98,7 @@ class Needs:
     groups: tuple[str, ...]
     dimensions: tuple[str, ...]  # each may have a column of its own
     balance: bool
+    dated_terms: bool  # the terms depend on when a member joined or served
     delay_years: float  # of pension increases
     simple_increases: bool
     youngest_entry: float | None

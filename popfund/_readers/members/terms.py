@@ -22,6 +22,8 @@ TERMS = {
     "original_share": IN_PAYMENT,
     "years_retired": IN_PAYMENT,
     "start_age": ("deferreds",),
+    "drop_balance": ("pensioners",),
+    "drop_years": ("pensioners",),
 }
 
 
@@ -54,9 +56,12 @@ def own_terms(
         ("certain_years", 60),
         ("end_age", limits.AGE),
         ("start_age", 110),
+        ("drop_years", 15),
     ):
         if name in table:
             found[name] = table.numbers(name, 0, most, needed=False)
+    if "drop_balance" in table:
+        found["drop_balance"] = amount(table, "drop_balance", np.False_, count)
     if "survivor_share" in table:
         found["survivor_share"] = table.rates(
             "survivor_share", 0, 1, False, table.unit("survivor_share").times
@@ -91,3 +96,31 @@ def own_terms(
                 f"{' and '.join(TERMS[name])}; {len(stray):,} other rows follow the plan"
             )
     return {name: np.where(whose(name), values, np.nan) for name, values in found.items()}
+
+
+def past_careers(table: Table, needs: Needs, inactive: Any) -> dict[str, Any]:
+    """When inactive members joined and left, and their service by then, as fields of `Members`."""
+    problems_before = list(table.problems.found)
+    years = {}
+    for column in ("hire_date", "retirement_date", "leaving_date") if needs.valuation_date else ():
+        if len(table.places.get(column, ())) == 1:
+            years[column] = years_since(table, column, needs, np.False_, most=99)
+    careers = {}
+    if "hire_date" in years:
+        table.reject("hire_date", inactive & (years["hire_date"] < 0), "a date up to the valuation date")
+        careers["years_since_hire"] = years["hire_date"]
+    for column in ("retirement_date", "leaving_date"):
+        if column in years:
+            # A date still to come is when a pension will start, and not when service ended.
+            known = inactive & (years[column] >= 0)
+            careers["years_since_leaving"] = np.where(
+                known, years[column], careers.get("years_since_leaving", np.nan)
+            )
+    if len(table.places.get("service", ())) == 1:
+        low, high = table.spans("service", limits.AGE, np.False_)
+        if high is None:
+            careers["service_at_leaving"] = np.where(inactive, low, np.nan)
+    if not needs.dated_terms and len(table.problems.found) > len(problems_before):
+        table.problems.found = problems_before  # nothing in the plan turns on these columns
+        return {}
+    return careers
