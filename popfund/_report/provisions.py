@@ -32,27 +32,28 @@ def _conditions(age: float = 0, service: float = 0, points: float = 0) -> str:
     return " with ".join(text for text, value in parts.items() if value) or "any age"
 
 
+def _reductions(rule: EarlyRule) -> Iterator[str]:
+    for cut in rule.reductions:
+        unreduced = _conditions(cut.before_age or 0, cut.before_service or 0)
+        yield f"{percent(cut.rate)} for each year short of {unreduced}"
+    if rule.yearly_reduction:
+        yield f"{percent(rule.yearly_reduction)} for each year early"
+    if rule.factors:
+        yield "a table of factors"
+    if rule.actuarial_reduction:
+        yield f"an actuarial factor at {percent(rule.actuarial_reduction.discount_rate)}"
+
+
 def _rule(rule: Rule) -> str:
     text = _conditions(rule.age, rule.service, rule.points)
-    if isinstance(rule, EarlyRule):
-        cuts = [
-            f"{percent(own.rate)} for each year short of "
-            f"{_conditions(own.before_age or 0, own.before_service or 0)}"
-            for own in rule.reductions
-        ]
-        cuts += [f"{percent(rule.yearly_reduction)} for each year early"] if rule.yearly_reduction else []
-        cuts += ["a table of factors"] if rule.factors else []
-        cuts += (
-            [f"an actuarial factor at {percent(rule.actuarial_reduction.discount_rate)}"]
-            if rule.actuarial_reduction
-            else []
-        )
-        text += f", reduced by {' and '.join(cuts)}" if cuts else ""
+    if isinstance(rule, EarlyRule) and (cuts := " and ".join(_reductions(rule))):
+        text += f", reduced by {cuts}"
     return text
 
 
 def _limit(limit: PayLimit) -> str:
-    return f"{limit.amount:,.0f}" + f", growing {percent(limit.growth)} a year" * bool(limit.growth)
+    growth = f", growing {percent(limit.growth)} a year" if limit.growth else ""
+    return f"{limit.amount:,.0f}{growth}"
 
 
 def _form(form: FormInPayment) -> str:
@@ -78,13 +79,12 @@ def formula(benefit: Benefit) -> Lines:
     )
     yield "Each year of service earns", f"{amount(benefit.accrual)}{earned[benefit.formula]}{steps}"
     for terms in benefit.earlier_service:
-        own = [f"earns {amount(terms.accrual)}"] if terms.accrual is not None else []
-        own += (
-            [f"increases by {percent(terms.pension_increases)} a year"]
-            if terms.pension_increases is not None
-            else []
-        )
-        yield f"Service before {terms.before.day} {terms.before:%B %Y}", " and ".join(own)
+        differences = []
+        if terms.accrual is not None:
+            differences.append(f"earns {amount(terms.accrual)}")
+        if terms.pension_increases is not None:
+            differences.append(f"increases by {percent(terms.pension_increases)} a year")
+        yield f"Service before {terms.before.day} {terms.before:%B %Y}", " and ".join(differences)
     yield "Largest pension", f"{amount(benefit.cap)}{earned[benefit.formula]}" if benefit.cap else ""
     yield (
         "Least pension",
@@ -97,14 +97,10 @@ def formula(benefit: Benefit) -> Lines:
     yield "Added on retirement", " and ".join(loads)
     yield "Multiplied by", "a table of factors by age" if benefit.factors else ""
     if benefit.member_contribution:
-        interest = f", with interest at {percent(benefit.contribution_interest)}" * bool(
-            benefit.contribution_interest
-        )
-        yield (
-            "Members pay",
-            f"{amount(benefit.member_contribution)} "
-            f"{'a year' if benefit.formula == 'flat' else 'of pay'}{interest}",
-        )
+        text = f"{amount(benefit.member_contribution)} {'a year' if benefit.formula == 'flat' else 'of pay'}"
+        if benefit.contribution_interest:
+            text += f", with interest at {percent(benefit.contribution_interest)}"
+        yield "Members pay", text
 
 
 def retirement(benefit: Benefit) -> Lines:
@@ -133,7 +129,7 @@ def leaving(benefit: Benefit) -> Lines:
     if benefit.formula != "cash_balance":
         yield "Vested leavers take", refunds + takes[benefit.leavers]
     starts = (
-        _conditions(start.age, start.service) + f", at {percent(start.factor)}" * (start.factor != 1)
+        _conditions(start.age, start.service) + (f", at {percent(start.factor)}" if start.factor != 1 else "")
         for start in benefit.deferred_starts
     )
     yield "Deferred pensions start at", "; or ".join(starts)
@@ -151,24 +147,24 @@ def _disability(cover: DisabilityPension) -> str:
     text += (
         f", and at least {percent(cover.minimum_share_of_pay)} of pay" if cover.minimum_share_of_pay else ""
     )
-    return text + f", from {_conditions(cover.age, cover.service)}" * bool(cover.age or cover.service)
+    if cover.age or cover.service:
+        text += f", from {_conditions(cover.age, cover.service)}"
+    return text
 
 
 def _death(cover: DeathBenefits, benefit: Benefit) -> str:
     spouse = [f"{percent(cover.survivor_share)} of the pension earned"] if cover.survivor_share else []
     spouse += [f"at least {percent(cover.minimum_share_of_pay)} of pay"] if cover.minimum_share_of_pay else []
-    when = (
-        f" after {years(cover.service)}" * bool(cover.service)
-        + " if eligible to retire" * cover.when_eligible_to_retire
-    )
+    when = f" after {years(cover.service)}" if cover.service else ""
+    if cover.when_eligible_to_retire:
+        when += " if eligible to retire"
     parts = [f"{', and '.join(spouse)} to a spouse{when}"] if spouse else []
     parts += [f"the value of the pension in cash{when}"] if cover.value_of_pension else []
     if cover.refund and benefit.member_contribution:
         parts.append("otherwise a refund" if parts else "a refund")
     if cover.salary_multiple:
-        parts.append(
-            f"a lump sum of {cover.salary_multiple:,.6g}" + " times pay" * (benefit.formula != "flat")
-        )
+        unit = "" if benefit.formula == "flat" else " times pay"
+        parts.append(f"a lump sum of {cover.salary_multiple:,.6g}{unit}")
     return "; ".join(parts)
 
 
@@ -185,7 +181,8 @@ def cover(benefit: Benefit) -> Lines:
 
 
 def in_payment(benefit: Benefit) -> Lines:
-    spouses, share = benefit.spouses, benefit.death.deferred_survivor_share
+    spouses = benefit.spouses
+    share = benefit.death.deferred_survivor_share
     yield (
         "Pensions are paid",
         benefit.payments.replace("_", " ").replace("annual", "yearly").replace("continuous", "continuously"),
