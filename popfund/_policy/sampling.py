@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popfund._algebra import Array
-from popfund._solver.policy_terms import Rules, Year
+from popfund._policy.policy_terms import Rules, Year
 
 BATCH = 2000  # paths at a time, so that the working arrays stay in the processor's cache
 PERCENTILES = (5, 25, 50, 75, 95)
@@ -31,7 +31,8 @@ class Sample(NamedTuple):
 def fund_paths(
     rules: Rules, years: Year, returns: Array, gifts: Array | None = None, *, as_forces: bool = False
 ) -> tuple[Array, Array]:
-    from popfund._solver import funds, programs  # here, so that bad input is refused without loading JAX
+    from popfund._policy import funds  # here, so that bad input is refused without loading JAX
+    from popfund._solver import programs
 
     memory = 32 if max(rules.averaging, rules.amortization) < 32 else 128
     return programs.run(funds.paths, (memory, as_forces), rules, years, returns, gifts)

@@ -6,7 +6,7 @@ from popfund._algebra import Array
 from popfund._funding.amortization import UNLIMITED, actuarial_value_today, layer_payments, payment_shape
 from popfund._funding.revaluation import Schedule
 from popfund._plan.policy import Policy
-from popfund._solver.policy_terms import Rules, Year
+from popfund._policy.policy_terms import Rules, Year
 
 
 def funding_period(deficit: float, payments: Array) -> float:

@@ -17,10 +17,10 @@ from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._plan.policy import Policy
 from popfund._policy import sampling
 from popfund._policy.long_run import efficient
+from popfund._policy.policy_terms import Rules, Year
 from popfund._policy.schedules import funding_period, policy_arrays
 from popfund._readers.series.returns import read_returns
 from popfund._results.simulation import Simulation
-from popfund._solver.policy_terms import Rules, Year
 from popfund._solver.totals import Wanted
 
 AVERAGING = (1, 2, 3, 4, 5, 7, 10)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from popfund._algebra import Array
-from popfund._solver.policy_terms import Rules, Year
+from popfund._policy.policy_terms import Rules, Year
 
 
 def paths(
