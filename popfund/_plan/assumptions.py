@@ -66,6 +66,9 @@ class Economy(Interest):
     extra_force_of_interest: float = key(
         "Added to the force of interest at every term.", 0.0, smooth=True, ge=-1, le=1
     )
+    inflation: float | None = key(
+        "The assumed rise in prices, for rules that follow them.", None, smooth=True, gt=-1, le=1
+    )
     salary_growth: float = yearly_rate("General growth of pay, for members and for entrants' starting pay.")
     merit: Rates | None = key(
         "Further growth by age or service: a `rate` column of rises, or a `scale` of levels.", None
@@ -74,7 +77,9 @@ class Economy(Interest):
         "Whole rises by age or service, in place of `merit`. `salary_growth` then moves only entrants' pay.",
         None,
     )
-    pension_increases: float = yearly_rate("Growth of pensions in payment.")
+    pension_increases: float = yearly_rate(
+        "Growth of pensions in payment. Without it, any rule in `benefit.increases` at assumed inflation."
+    )
     deferred_revaluation: float = yearly_rate("Growth of deferred pensions until they start.")
     career_revaluation: float = yearly_rate("Growth of a career average pension during service.")
 

@@ -21,6 +21,7 @@ from popfund._plan.provisions import (
     Increases,
     OptionalForm,
     PayLimit,
+    PriceLink,
     Rule,
     Spouses,
 )
@@ -84,6 +85,8 @@ class Benefit(Section):
     withdrawal_when_eligible: bool = key("Keep applying withdrawal to members who may retire.", False)
     payments: Payments = key("How pensions are paid.", "continuous")
     increases: Increases = key("When and how pensions increase.", Increases.model_construct())
+    deferred_revaluation: PriceLink | None = key("How deferred pensions follow prices.", None)
+    career_revaluation: PriceLink | None = key("How a career average pension follows them in service.", None)
     certain_years: float = key(
         "A new retirement or deferred pension is paid for at least this long.", 0.0, ge=0, le=50
     )

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from popfund._errors import InputError, Problems
 from popfund._plan.plan import Contents, read_plan
+from popfund._plan.prices import PAY_LIMITS, when_prices_rise_by
 from popfund._plan.schema import ExperiencePeriod
-from popfund._readers.document import overlaid
+from popfund._readers.document import overlaid, with_keys
 
 SECTIONS = ("economy", "decrements", "entrants", "groups")
 PAY = ("salary_growth", "merit", "total_pay_rises", "career_revaluation")
@@ -64,6 +65,8 @@ def stress_of(plan: Contents) -> Stress | None:
             "under [experience], later valuations scale each active's liability with their pay, so they only "
             "approximate a cap, offset or minimum in money; benefits paid are exact"
         )
+    if any(getattr(a.benefit, name) != getattr(b.benefit, name) for a, b in pairs for name in PAY_LIMITS):
+        warnings.append("under [experience], limits on pay grow as assumed, and not with actual inflation")
     several = len(periods) > 1 and (exits or any(a.decrements != b.decrements for a, b in pairs))
     return Stress(tuple(periods), hiring, pay or (exits and several), pay or exits, warnings)
 
@@ -75,7 +78,12 @@ def _pattern(plan: Contents) -> object:
 
 def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
     document = {name: section for name, section in plan.document.items() if name != "experience"}
+    inflation = [spell.economy["inflation"] for spell in spells if "inflation" in spell.economy]
+    if inflation and isinstance(inflation[-1], int | float) and inflation[-1] > -1:  # or it is refused below
+        document = with_keys(document, when_prices_rise_by(plan, inflation[-1]))
     for spell in spells:
+        if any("benefit" in keys for keys in spell.groups.values()):
+            raise InputError(f"{plan.label}: experience.groups: only economy and decrements may differ")
         for name in spell.groups.keys() - plan.settings.groups.keys():
             raise InputError(f"{plan.label}: experience.groups.{name}: the plan has no such group")
         document = overlaid(document, {name: own for name in SECTIONS if (own := getattr(spell, name))})
@@ -94,7 +102,7 @@ def _unsupported(plan: Contents, actual: Contents) -> list[str]:
         found.append("entrants.surplus: an infinite surplus has no path")
     for name, assumed in plan.terms.items():
         own, increases = actual.terms[name], assumed.benefit.increases
-        if own.benefit != assumed.benefit:
+        if any(value != getattr(own.benefit, n) for n, value in assumed.benefit if n not in PAY_LIMITS):
             found.append("groups: only economy and decrements may differ")
         if own.economy.pension_increases != assumed.economy.pension_increases and (
             increases.simple or increases.delay_years

@@ -7,6 +7,7 @@ from popfund import _limits as limits
 from popfund._errors import InputError, Problems, nearest
 from popfund._plan.benefit import NOT_UNDER
 from popfund._plan.named_tables import with_tables
+from popfund._plan.prices import inherited_economy, with_linked_rates
 from popfund._plan.schema import Group, PlanFile, Terms
 from popfund._readers.document import Document, overlaid, validated
 from popfund._readers.members.records import CROSSED
@@ -76,6 +77,7 @@ def _terms(document: Document, settings: PlanFile, layers: list[Group], where: s
         # A formula inherits only the terms that it has a use for.
         unused = NOT_UNDER.get(str(group.benefit.get("formula")), ())
         merged["benefit"] = {name: value for name, value in merged["benefit"].items() if name not in unused}
+        merged["economy"] = inherited_economy(merged["economy"], group)
         merged = {part: overlaid(own, getattr(group, part)) for part, own in merged.items()}
     terms = validated(Terms, with_tables(merged, document.get("tables"), where), where)
     if (terms.benefit.formula == "flat") != (settings.benefit.formula == "flat"):
@@ -84,7 +86,7 @@ def _terms(document: Document, settings: PlanFile, layers: list[Group], where: s
         )
     if terms.decrements.dependent != settings.decrements.dependent:
         raise InputError(f"{where}decrements.dependent: must be the same in every group")
-    return terms
+    return with_linked_rates(terms, where)
 
 
 def group_terms(document: Document, settings: PlanFile, label: str) -> dict[str, Terms]:

@@ -16,6 +16,7 @@ from popfund._plan.groups import group_terms
 from popfund._plan.member_files import needs_of, read_census
 from popfund._plan.named_tables import unused_tables, with_tables
 from popfund._plan.population import Shape
+from popfund._plan.prices import with_linked_rates
 from popfund._plan.schema import PlanFile, Terms
 from popfund._rates.grid import by_sex
 from popfund._rates.schema import Rates
@@ -151,6 +152,7 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
     settings = validated(
         PlanFile, complete | with_tables(own, document.get("tables"), f"{label}: "), f"{label}: "
     )
+    settings = with_linked_rates(settings, f"{label}: ")
     files = files.within(settings.folder)
     terms, problems = group_terms(complete, settings, label), Problems()
     split = any(t.benefit.has_survivors and t.benefit.spouses.husband_older_by for t in terms.values())

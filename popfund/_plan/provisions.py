@@ -1,5 +1,6 @@
 """The small tables of keys within [benefit]."""
 
+import math
 from datetime import date
 from typing import Self
 
@@ -67,13 +68,49 @@ class EarlierService(Section):
     pension_increases: float | None = key("Growth of that part in payment.", None, smooth=True, gt=-1, le=1)
 
 
-class PayLimit(Section):
+class PriceLink(Section):
+    """A yearly rate that follows prices: a share of inflation, plus a margin, within limits."""
+
+    inflation_share: float | None = key("The share of the year's inflation.", None, smooth=True, ge=0, le=2)
+    margin: float = key("Added to that share.", 0.0, smooth=True, ge=-0.3, le=0.3)
+    floor: float | None = key("The least rate in a year.", None, smooth=True, ge=-0.3, le=0.3)
+    cap: float | None = key("The greatest rate in a year.", None, smooth=True, ge=0, le=0.3)
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if not self.follows_prices and (self.margin or self.floor is not None or self.cap is not None):
+            raise ValueError("margin, floor and cap need an inflation_share")
+        if self.lowest > self.highest:
+            raise ValueError(f"floor: found {self.floor:g}; allowed: at most the cap, {self.cap:g}")
+        return self
+
+    @property
+    def follows_prices(self) -> bool:
+        return self.inflation_share is not None
+
+    @property
+    def lowest(self) -> float:
+        return -0.99 if self.floor is None else self.floor
+
+    @property
+    def highest(self) -> float:
+        return math.inf if self.cap is None else self.cap
+
+    def at(self, inflation: float) -> float:
+        return min(max((self.inflation_share or 0.0) * inflation + self.margin, self.lowest), self.highest)
+
+
+class PayLimit(PriceLink):
+    """An amount of pay that grows at a fixed rate, or with prices."""
+
     amount: float = key("The yearly amount at the valuation date.", smooth=True, ge=0)
-    growth: float = key("Its yearly growth.", 0.0, smooth=True, gt=-1, le=1)
+    growth: float = key(
+        "Its assumed yearly growth. Without it, any rule at assumed inflation.", 0.0, smooth=True, gt=-1, le=1
+    )
 
 
-class Increases(Section):
-    """How `economy.pension_increases` is applied."""
+class Increases(PriceLink):
+    """How pensions in payment follow prices, and how their increases are applied."""
 
     delay_years: float = key("Increases start this long after the pension does.", 0.0, ge=0, le=100)
     simple: bool = key("The pension grows each year by the rate times its first amount.", False)
