@@ -3,9 +3,12 @@
 from math import expm1
 
 from popfund._display.listing import Listing, label
+from popfund._plan.assumptions import Economy
 from popfund._plan.experience import stress_of
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
+from popfund._plan.policy import Policy
+from popfund._plan.population import Entrants
 from popfund._plan.schema import Terms
 from popfund._rates.describe import describe
 from popfund._report import provisions
@@ -14,46 +17,63 @@ from popfund._report.provisions import Lines, percent, years
 from popfund._results.result import METHODS
 
 DECREMENTS = {"mortality": "Mortality before retirement", "early_retirement": "Early retirement"}
+LEVELS = {
+    "amount": "level amounts",
+    "share_of_pay": "a level share of pay",
+    "projected_payroll": "a level share of projected payroll",
+}
+Spell = tuple[int, int | None]  # from one year until another, or for ever
 
 
-def _serving(plan: Contents) -> bool:
+def has_service(plan: Contents) -> bool:
+    """Whether anyone is in service, or will be."""
     return plan.shape is not None or bool(plan.members.keys() & {"actives", "entrants"})
 
 
 def _deferring(plan: Contents, terms: Terms) -> bool:
-    leavers = _serving(plan) and (terms.decrements.withdrawal or terms.decrements.disability)
+    leavers = has_service(plan) and (terms.decrements.withdrawal or terms.decrements.disability)
     return bool(leavers or plan.members.keys() & {"deferreds", "balances"})
 
 
-def _economy(plan: Contents, terms: Terms) -> Lines:
-    economy, increases = terms.economy, terms.benefit.increases
+def _interest(economy: Economy) -> str:
     if economy.discount_curve:
-        rate = ", ".join(f"{percent(spot.rate)} for {years(spot.term)}" for spot in economy.discount_curve)
+        text = ", ".join(f"{percent(spot.rate)} for {years(spot.term)}" for spot in economy.discount_curve)
     elif economy.segment_rates:
-        rate = "{} within 5 years, {} to 20 years, and {} after that".format(
-            *map(percent, economy.segment_rates)
-        )
+        first, second, third = map(percent, economy.segment_rates)
+        text = f"{first} within 5 years, {second} to 20 years, and {third} after that"
     elif economy.force_of_interest is not None:
-        rate = f"{percent(expm1(economy.force_of_interest))} a year"
+        text = f"{percent(expm1(economy.force_of_interest))} a year"
     else:
-        rate = f"{percent(economy.discount_rate or 0.0)} a year"
-    extra = economy.extra_force_of_interest
-    yield "Discount rate", rate + f", plus a force of {percent(extra)}" * bool(extra)
-    if plan.salaried and _serving(plan):
+        text = f"{percent(economy.discount_rate or 0.0)} a year"
+    if economy.extra_force_of_interest:
+        text += f", plus a force of {percent(economy.extra_force_of_interest)}"
+    return text
+
+
+def _increases(terms: Terms) -> str:
+    if not terms.economy.pension_increases:
+        return "none"
+    increases = terms.benefit.increases
+    text = f"{percent(terms.economy.pension_increases)} a year"
+    if increases.simple:
+        text += ", simple"
+    if increases.compound_from_age:
+        text += f" until age {increases.compound_from_age:g}"
+    if increases.delay_years:
+        text += f", after the first {years(increases.delay_years)}"
+    return text
+
+
+def _economy(plan: Contents, terms: Terms) -> Lines:
+    economy = terms.economy
+    yield "Discount rate", _interest(economy)
+    if plan.salaried and has_service(plan):
         yield "General pay growth", f"{percent(economy.salary_growth)} a year"
-        yield "Further rises for merit", describe(economy.merit, plan.files) if economy.merit else ""
-        yield (
-            "Members' rises in all",
-            describe(economy.total_pay_rises, plan.files) if economy.total_pay_rises else "",
-        )
-    how = ", simple" * increases.simple + (
-        f" until age {increases.compound_from_age:g}" if increases.compound_from_age else ""
-    )
-    how += f", after the first {years(increases.delay_years)}" * bool(increases.delay_years)
-    yield (
-        "Pension increases",
-        f"{percent(economy.pension_increases)} a year{how}" if economy.pension_increases else "none",
-    )
+        if economy.merit:
+            yield "Further rises for merit", describe(economy.merit, plan.files)
+        if economy.total_pay_rises:
+            yield "Members' rises in all", describe(economy.total_pay_rises, plan.files)
+    yield "Pension increases", _increases(terms)
     if economy.deferred_revaluation and _deferring(plan, terms):
         yield "Growth of deferred pensions", f"{percent(economy.deferred_revaluation)} a year"
     if terms.benefit.formula == "career_average" or "accrued_pension" in plan.holdings:
@@ -63,142 +83,136 @@ def _economy(plan: Contents, terms: Terms) -> Lines:
 def _decrements(plan: Contents, terms: Terms) -> Lines:
     decrements = terms.decrements
     for name, rates in decrements.named().items():
-        title = (
-            "Mortality"
-            if name == "mortality" and decrements.pensioner_mortality is None
-            else DECREMENTS.get(name, label(name))
-        )
-        if (
-            _serving(plan)
-            or title == "Mortality"
-            or name.endswith("_mortality")
-            or (name == "mortality" and _deferring(plan, terms))
-        ):
-            yield title, describe(rates, plan.files)
-    shares = [f"{percent(own.share)} at age {own.age:g}" for own in decrements.retirement_shares]
+        for_life = name == "mortality" and decrements.pensioner_mortality is None
+        in_deferment = name == "mortality" and _deferring(plan, terms)
+        if has_service(plan) or for_life or in_deferment or name.endswith("_mortality"):
+            yield "Mortality" if for_life else DECREMENTS.get(name, label(name)), describe(rates, plan.files)
+    shares = [f"{percent(step.share)} at age {step.age:g}" for step in decrements.retirement_shares]
     if decrements.retirement_at_eligibility:
         shares.append(f"{percent(decrements.retirement_at_eligibility)} when first unreduced")
     yield "Retiring at once", "; ".join(shares)
-    yield "Nobody lives past", f"age {decrements.limiting_age:g}" if decrements.limiting_age else ""
+    if decrements.limiting_age:
+        yield "Nobody lives past", f"age {decrements.limiting_age:g}"
 
 
 def _benefits(plan: Contents, terms: Terms) -> Lines:
     benefit = terms.benefit
-    if _serving(plan):
-        yield from (*provisions.formula(benefit), *provisions.retirement(benefit), *provisions.cover(benefit))
+    if has_service(plan):
+        yield from provisions.formula(benefit)
+        yield from provisions.retirement(benefit)
+        yield from provisions.cover(benefit)
     if _deferring(plan, terms):
-        yield from (line for line in provisions.leaving(benefit) if _serving(plan) or "start at" in line[0])
+        for name, text in provisions.leaving(benefit):
+            if has_service(plan) or "start at" in name:
+                yield name, text
     yield from provisions.in_payment(benefit)
 
 
-def _workforce(plan: Contents) -> Lines:
-    entrants, members = plan.settings.entrants, plan.settings.members
+def _hiring(entrants: Entrants) -> str:
     if entrants.pattern == "closed" or entrants.surplus == -1:
-        yield "New members", "none"
+        return "none"
+    if entrants.hold_headcount:
+        text = "enough to hold the head count"
+    elif entrants.pattern:
+        text = "enough to keep today's profile by age"
     else:
-        text = (
-            "enough to keep today's profile by age"
-            if entrants.pattern
-            else "a steady flow, as in their table"
-        )
-        text = "enough to hold the head count" if entrants.hold_headcount else text
-        text += f", times {1 + entrants.surplus:g}" * bool(entrants.surplus)
-        text += f", growing {percent(entrants.growth)} a year" * bool(entrants.growth)
-        yield (
-            "New members",
-            text + "".join(f"; times {step.level:g} from year {step.from_year}" for step in entrants.levels),
-        )
+        text = "a steady flow, as in their table"
+    if entrants.surplus:
+        text += f", times {1 + entrants.surplus:g}"
+    if entrants.growth:
+        text += f", growing {percent(entrants.growth)} a year"
+    return text + "".join(f"; times {step.level:g} from year {step.from_year}" for step in entrants.levels)
+
+
+def _workforce(plan: Contents) -> Lines:
+    members = plan.settings.members
+    yield "New members", _hiring(plan.settings.entrants)
     if plan.by_sex and members.male_share is not None:
         yield "Men, where sex is not given", percent(members.male_share)
-    yield "Pay in the data", "is for the year just ended" * (members.pay_year == "ended")
-    yield (
-        "Leavers known by their balances",
-        f"are valued at {members.balance_multiple:g} times them" * ("balances" in plan.members),
-    )
-    yield from ((own.name, f"are valued at a stated {own.value:,.0f}") for own in members.stated)
+    if members.pay_year == "ended":
+        yield "Pay in the data", "is for the year just ended"
+    if "balances" in plan.members:
+        yield "Leavers known by their balances", f"are valued at {members.balance_multiple:g} times them"
+    for stated in members.stated:
+        yield stated.name, f"are valued at a stated {stated.value:,.0f}"
 
 
-def _funding(plan: Contents) -> Lines:
-    expenses, policy = plan.settings.expenses, plan.settings.policy
-    of_pay = (
-        f"{percent(expenses.share_of_pay)} of pay"
-        if plan.salaried
-        else f"{expenses.share_of_pay:,.6g} a year per active"
-    )
-    costs = {
-        of_pay: expenses.share_of_pay,
-        f"{percent(expenses.share_of_benefits)} of benefits": expenses.share_of_benefits,
-    }
-    yield "Expenses", " and ".join(text for text, share in costs.items() if share)
+def _rate(plan: Contents, rate: float, base: str = "payroll") -> str:
+    return f"{percent(rate)} of {base}" if plan.salaried else f"{rate:,.6g} a year per active"
+
+
+def _expenses(plan: Contents) -> Lines:
+    expenses = plan.settings.expenses
+    costs = []
+    if expenses.share_of_pay:
+        costs.append(_rate(plan, expenses.share_of_pay, "pay"))
+    if expenses.share_of_benefits:
+        costs.append(f"{percent(expenses.share_of_benefits)} of benefits")
+    yield "Expenses", " and ".join(costs)
+
+
+def _amortization(policy: Policy) -> str:
+    what = "each year's loss" if policy.amortization == "layers" else "the whole deficit, afresh each year,"
+    payments = LEVELS[policy.level]
+    if policy.amortization_growth is not None:
+        payments = f"amounts that grow {percent(policy.amortization_growth)} a year"
+    text = f"{what} over {years(policy.amortization_years)}, in {payments}"
+    if policy.initial_years:
+        text += f"; today's deficit over {years(policy.initial_years)}"
+    return text
+
+
+def _smoothing(policy: Policy) -> str:
+    if policy.weight:
+        text = f"smoothed, deferring {percent(policy.weight)} of a loss each year"
+    elif policy.averaging_years:
+        text = f"smoothed over {years(policy.averaging_years)}"
+    else:
+        text = "at market value"
+    if policy.corridor is not None:
+        text += f", within {percent(policy.corridor)} of market value"
+    return text
+
+
+def _policy(plan: Contents) -> Lines:
+    policy = plan.settings.policy
     if policy is None:
         return
-    rate = (
-        (lambda share: f"{percent(share)} of payroll")
-        if plan.salaried
-        else "{:,.6g} a year per active".format
-    )
     yield "Cost method", METHODS[policy.method]
     if policy.statutory_rate is not None:
-        yield "Contribution", f"fixed at {rate(policy.statutory_rate)}"
+        yield "Contribution", f"fixed at {_rate(plan, policy.statutory_rate)}"
     elif policy.method not in ("aggregate", "cash_flow"):
-        level = {
-            "amount": "level amounts",
-            "share_of_pay": "a level share of pay",
-            "projected_payroll": "a level share of projected payroll",
-        }
-        how = (
-            level[policy.level]
-            if policy.amortization_growth is None
-            else f"amounts that grow {percent(policy.amortization_growth)} a year"
-        )
-        which = (
-            "each year's loss" if policy.amortization == "layers" else "the whole deficit, afresh each year,"
-        )
-        today = f"; today's deficit over {years(policy.initial_years)}" if policy.initial_years else ""
-        yield "Amortization", f"{which} over {years(policy.amortization_years)}, in {how}{today}"
-    yield "Least contribution", rate(policy.floor) if policy.floor is not None else ""
-    smoothing = (
-        f"smoothed over {years(policy.averaging_years)}" if policy.averaging_years else "at market value"
-    )
-    smoothing = (
-        f"smoothed, deferring {percent(policy.weight)} of a loss each year" if policy.weight else smoothing
-    )
-    yield (
-        "Assets",
-        smoothing
-        + (f", within {percent(policy.corridor)} of market value" if policy.corridor is not None else ""),
-    )
-    yield (
-        "Expected return",
-        f"{percent(policy.expected_return)} a year" if policy.expected_return is not None else "",
-    )
-    yield "Volatility of returns", f"{percent(policy.volatility)} a year" if policy.volatility else ""
+        yield "Amortization", _amortization(policy)
+    if policy.floor is not None:
+        yield "Least contribution", _rate(plan, policy.floor)
+    yield "Assets", _smoothing(policy)
+    if policy.expected_return is not None:
+        yield "Expected return", f"{percent(policy.expected_return)} a year"
+    if policy.volatility:
+        yield "Volatility of returns", f"{percent(policy.volatility)} a year"
 
 
 def _said(*parts: Lines) -> dict[str, str]:
     return {name: text for lines in parts for name, text in lines if text}
 
 
-def _differences(own: dict[str, str], usual: dict[str, str]) -> dict[str, str]:
-    return {name: own.get(name, "none") for name in own | usual if own.get(name) != usual.get(name)}
+def _differences(these: dict[str, str], usual: dict[str, str]) -> dict[str, str]:
+    return {name: these.get(name, "none") for name in these | usual if these.get(name) != usual.get(name)}
 
 
-def _terms(plan: Contents, terms: Terms) -> dict[str, str]:
+def _terms(plan: Contents, group: str) -> dict[str, str]:
+    terms = plan.terms[group]
     return _said(_benefits(plan, terms), _economy(plan, terms), _decrements(plan, terms))
 
 
-def _who(plan: Contents, name: str) -> dict[str, str]:
+def _who(plan: Contents, name: str) -> str:
     group = plan.settings.groups[name]
     dates = {"from": group.hired_from, "before": group.hired_before}
     hired = " and ".join(f"{word} {day.day} {day:%B %Y}" for word, day in dates.items() if day)
-    share = f"{percent(group.share)} of " if group.share is not None else ""
-    return {
-        "Members": f"{share}those hired {hired}"
-        if hired
-        else f"{share}all"
-        if share
-        else "as named in the data"
-    }
+    share = "" if group.share is None else f"{percent(group.share)} of "
+    if hired:
+        return f"{share}those hired {hired}"
+    return f"{share}all" if share else "as named in the data"
 
 
 def in_words(plan: Contents) -> list[Listing]:
@@ -207,11 +221,11 @@ def in_words(plan: Contents) -> list[Listing]:
         "Benefits": _said(_benefits(plan, base)),
         "Economic assumptions": _said(_economy(plan, base)),
         "Demographic assumptions": _said(_decrements(plan, base), _workforce(plan)),
-        "Funding": _said(_funding(plan)),
+        "Funding": _said(_expenses(plan), _policy(plan)),
     }
     for name in plan.settings.groups:
-        differences = _differences(_terms(plan, plan.terms[name]), _terms(plan, base))
-        sections[f"Where {name.replace('_', ' ')} differs"] = _who(plan, name) | differences
+        differences = _differences(_terms(plan, name), _terms(plan, BASE))
+        sections[f"Where {name.replace('_', ' ')} differs"] = {"Members": _who(plan, name)} | differences
     return [pairs(title, "", "", lines) for title, lines in sections.items() if lines]
 
 
@@ -219,13 +233,19 @@ def experience(plan: Contents) -> Listing:
     """What differs from the assumptions, and in which years."""
     stress = stress_of(plan)
     assert stress is not None
-    spells: dict[tuple[str, str], list[tuple[int, int | None]]] = {}
+    spells_by_change: dict[tuple[str, str], list[Spell]] = {}
     ends = [year for year, _ in stress.periods[1:]]
     for (first, actual), end in zip(stress.periods, [*ends, None], strict=True):
         for change in _departures(plan, actual).items():
-            own = spells.setdefault(change, [])
-            own.append((own.pop()[0] if own and own[-1][1] == first else first, end))
-    lines = {f"{name}, {_when(*years)}": text for (name, text), own in spells.items() for years in own}
+            spells = spells_by_change.setdefault(change, [])
+            carries_on = spells and spells[-1][1] == first
+            start = spells.pop()[0] if carries_on else first
+            spells.append((start, end))
+    lines = {
+        f"{name}, {_when(*spell)}": text
+        for (name, text), spells in spells_by_change.items()
+        for spell in spells
+    }
     return pairs("The stress", "", "", lines)
 
 
@@ -237,13 +257,15 @@ def _when(first: int, end: int | None) -> str:
 
 def _departures(plan: Contents, actual: Contents) -> dict[str, str]:
     """A group is named only where it differs from the rest."""
-    found: dict[str, str] = {}
+    departures: dict[str, str] = {}
     for group in (BASE, *plan.settings.groups):
-        own, usual = (_terms(p, p.terms[group]) | _said(_workforce(p)) for p in (actual, plan))
-        for name, text in _differences(own, usual).items():
-            for assumed in (f"({usual.get(name)}), ", f"{usual.get(name)}, "):
-                text = text.replace(assumed, "as assumed, ", 1) if text.startswith(assumed) else text
-            name = name.replace("Discount rate", "Return on the fund")
-            if found.get(name) != text:
-                found[f"{name} ({group})" if group else name] = text
-    return found
+        happens = _terms(actual, group) | _said(_workforce(actual))
+        assumed = _terms(plan, group) | _said(_workforce(plan))
+        for name, text in _differences(happens, assumed).items():
+            for opening in (f"({assumed.get(name)}), ", f"{assumed.get(name)}, "):
+                if text.startswith(opening):
+                    text = "as assumed, " + text.removeprefix(opening)
+            subject = name.replace("Discount rate", "Return on the fund")
+            if departures.get(subject) != text:
+                departures[f"{subject} ({group})" if group else subject] = text
+    return departures

@@ -74,30 +74,23 @@ class Comparison(PlanResult):
     def _charts(self) -> list[Chart]:
         unit = f"Contribution, {self._rate_unit}"
         if self.paths is None:
-            rates = {METHODS[name]: row["contribution_rate"] or 0.0 for name, row in self.methods.items()}
+            today = {METHODS[name]: row["contribution_rate"] or 0.0 for name, row in self.methods.items()}
             return [
                 Chart(
                     "Cost methods today",
                     "Method",
                     unit,
-                    list(rates),
-                    {unit: list(rates.values())},
+                    list(today),
+                    {unit: list(today.values())},
                     self._rate_style,
                     "bars",
                 )
             ]
-        rates, funds = (
-            {METHODS[m]: path[name] for m, path in self.paths.items()}
-            for name in ("contribution_rate", "fund")
-        )
+        rates = {METHODS[name]: path["contribution_rate"] for name, path in self.paths.items()}
+        funds = {METHODS[name]: path["fund"] for name, path in self.paths.items()}
+        per_head = None if self.base == "payroll" else 0.5
+        style = money(np.max(list(funds.values())))
         return [
-            Chart("Who pays when", YEAR, unit, self.time[:-1], rates, self._rate_style),
-            Chart(
-                "The fund under each method",
-                YEAR,
-                "Assets",
-                self.time,
-                funds,
-                money(np.max(list(funds.values()))),
-            ),
+            Chart("Who pays when", YEAR, unit, self.time[:-1], rates, self._rate_style, money_at=per_head),
+            Chart("The fund under each method", YEAR, "Assets", self.time, funds, style, money_at=0),
         ]

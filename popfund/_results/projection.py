@@ -79,8 +79,9 @@ class Projection(PlanResult):
                 contributions,
                 style,
                 stacked=causes,
+                money_at=0.5,
             ),
-            Chart("The fund", YEAR, "Assets", self.time, {"Fund": self.fund}, style),
+            Chart("The fund", YEAR, "Assets", self.time, {"Fund": self.fund}, style, money_at=0),
         ]
         if len(self.age):
             population = np.where(np.isnan(self.past_service), np.nan, self.population)

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import polars as pl
 
+from popfund._display.charts import YEAR as YEAR
 from popfund._display.charts import Chart, drawn
 from popfund._display.listing import GENERAL, NUMBER, PERCENT, TEXT, Column, Listing, Style
 from popfund._display.output import check_target, write_csv, write_workbook
@@ -20,7 +21,6 @@ STATUSES = {
     "stated": "Stated in the plan",
     "left_out": "Left out",
 }
-YEAR = "Years from the valuation date"
 METHODS = {
     "unit_credit": "Unit credit (projected)",
     "traditional_unit_credit": "Traditional unit credit",
@@ -95,6 +95,7 @@ class Result:
 
     warnings: list[str] = field(default_factory=list)
     _inputs: tuple[Path, ...] = ()
+    _valuation_date: date | None = None
     _not_in_json: ClassVar[tuple[str, ...]] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -110,7 +111,7 @@ class Result:
         """A matplotlib figure."""
         if not (charts := self._charts()):
             raise ValueError("this result has nothing to draw")
-        return drawn(charts)
+        return drawn([chart.dated(self._valuation_date) for chart in charts])
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Writes the main table to a .csv file, or every table to an .xlsx file."""
