@@ -1,7 +1,7 @@
 """From last year's assumptions and provisions to this year's, one dotted key at a time."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,13 @@ from popfund._readers.files import Frame
 ORDER = ("benefit", "groups", "decrements", "tables", "timing", "expenses", "economy")
 INTEREST = ("discount_rate", "force_of_interest", "discount_curve", "segment_rates")
 MEMBERSHIP = ("dimension", "share", "hired_from", "hired_before")
-Path = tuple[str, ...]
+DottedKey = tuple[str, ...]
+Keys: TypeAlias = dict[DottedKey, Any]  # values as a plan file holds them
+
+
+class Step(NamedTuple):
+    name: str  # of the keys that changed
+    plan: Contents
 
 
 def _with_files(node: Any, name_of: Callable[[str | Frame], Any], key: str = "") -> Any:
@@ -30,37 +36,41 @@ def _with_files(node: Any, name_of: Callable[[str | Frame], Any], key: str = "")
     return {name: _with_files(part, name_of, name) for name, part in node.items()}
 
 
-def _anchored(keys: dict[Path, Any], plan: Contents) -> dict[Path, Any]:
+def _anchored(keys: Keys, plan: Contents) -> Keys:
     """With files named in full, since the two plans have their own folders."""
     return _with_files(keys, lambda file: file if isinstance(file, Frame) else str(plan.files.folder / file))
 
 
-def _digested(keys: dict[Path, Any], plan: Contents) -> dict[Path, Any]:
+def _digested(keys: Keys, plan: Contents) -> Keys:
     """With each file's digest, so that what is compared is its contents."""
     return _with_files(
         keys, lambda file: file.digest if isinstance(file, Frame) else plan.files.hashes.get(file)
     )
 
 
-def _keys(document: Document) -> dict[Path, Any]:
+def _keys(document: Document) -> Keys:
     """Each assumption or provision. A table of rates is one, whatever its parts."""
-    found: dict[Path, Any] = {}
+    keys: Keys = {}
     for section in ORDER:
         for name, value in document.get(section, {}).items():
-            if section != "groups":
-                found[section, name] = value
-                continue
-            for part, own in value.items():
-                if part in Terms.model_fields:
-                    found |= {(section, name, part, key): inner for key, inner in own.items()}
-                else:
-                    found[section, name, part] = own
-    return found
+            keys |= _group_keys(name, value) if section == "groups" else {(section, name): value}
+    return keys
 
 
-def _a_year_on(last: Contents) -> dict[Path, Any]:
+def _group_keys(group: str, stated: Document) -> Keys:
+    keys: Keys = {}
+    for part, value in stated.items():
+        if part in Terms.model_fields:
+            keys |= {("groups", group, part, name): inner for name, inner in value.items()}
+        else:
+            keys["groups", group, part] = value
+    return keys
+
+
+def _a_year_on(last: Contents) -> Keys:
     """Last year's keys, with those that are dated moved on as they assumed."""
-    keys, economy = _keys(last.document), last.settings.economy
+    keys = _keys(last.document)
+    economy = last.settings.economy
     if economy.segment_rates:
         raise InputError(
             f"{last.label}: segment_rates cannot be rolled forward; give a discount_rate or a discount_curve"
@@ -69,7 +79,9 @@ def _a_year_on(last: Contents) -> dict[Path, Any]:
         forward = forward_force(economy)[1:] - economy.extra_force_of_interest
         forward = np.append(forward, np.full(200 - len(forward), forward[-1]))
         spots = np.expm1(np.cumsum(forward) / np.arange(1, 201))
-        keys["economy", "discount_curve"] = [{"term": t, "rate": float(r)} for t, r in enumerate(spots, 1)]
+        keys["economy", "discount_curve"] = [
+            {"term": term, "rate": float(rate)} for term, rate in enumerate(spots, 1)
+        ]
     for path, value in keys.items():
         if path[-1] in ("pay_cap", "pay_offset") and "amount" in value:
             limit = getattr(last.terms[path[1] if path[0] == "groups" else ""].benefit, path[-1])
@@ -77,7 +89,7 @@ def _a_year_on(last: Contents) -> dict[Path, Any]:
     return keys
 
 
-def _plan(this: Contents, keys: dict[Path, Any]) -> Contents:
+def _plan(this: Contents, keys: Keys) -> Contents:
     """This year's members, closed, on these keys."""
     document: Document = {
         name: this.document[name]
@@ -94,28 +106,33 @@ def _plan(this: Contents, keys: dict[Path, Any]) -> Contents:
     return read_plan(document, this.files, this.label)
 
 
-def steps(last: Contents, this: Contents) -> Iterator[tuple[str, Contents]]:
+def steps(last: Contents, this: Contents) -> Iterator[Step]:
     """This year's members on last year's basis, then after each change or set that must go together."""
-    before, after = _a_year_on(last), _keys(this.document)
-    keys, old, new = _anchored(before, last), _digested(before, last), _digested(after, this)
+    before = _a_year_on(last)
+    after = _keys(this.document)
     # A new group has members from the start, on the plan's own terms.
-    keys |= {
-        p: v
-        for p, v in after.items()
-        if p[0] == "groups" and p[1] not in last.settings.groups and p[2] in MEMBERSHIP
+    from_the_start = {
+        path: value
+        for path, value in after.items()
+        if path[0] == "groups" and path[1] not in last.settings.groups and path[2] in MEMBERSHIP
     }
-    yield "", _plan(this, keys)
-    changed = [p for p in old | new if old.get(p) != new.get(p) and (p in old or p not in keys)]
+    keys = _anchored(before, last) | from_the_start
+    yield Step("", _plan(this, keys))
+    old = _digested(before, last) | from_the_start
+    new = _digested(after, this)
+    changed = [path for path in old | new if old.get(path) != new.get(path)]
     changed.sort(key=lambda path: (ORDER.index(path[0]), path[-1] in INTEREST, path not in after))
     waiting = []
     for path in changed:
-        keys = {p: v for p, v in keys.items() if p != path} | ({path: after[path]} if path in after else {})
+        keys.pop(path, None)
+        if path in after:
+            keys[path] = after[path]
         waiting.append(".".join(path))
         try:
             plan = _plan(this, keys)
         except InputError:
             if path == changed[-1]:
                 raise
-            continue
-        yield " and ".join(waiting), plan
+            continue  # the key is valid only together with a later one
+        yield Step(" and ".join(waiting), plan)
         waiting = []

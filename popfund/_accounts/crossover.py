@@ -3,20 +3,25 @@
 from typing import NamedTuple
 
 import numpy as np
-
-from popfund._algebra import Array
+from numpy.typing import NDArray
 
 NEGLIGIBLE = 1e-5  # of the value of all benefits
 
 
 class Crossover(NamedTuple):
-    fund: Array  # at the start of each year
+    fund: NDArray[np.float64]  # at the start of each year
     first_unfunded_year: int | None  # counting from 1
     present_value: float
     single_rate: float
 
 
-def crossover(assets: float, net_inflow: Array, benefits: Array, rate: float, bond_rate: float) -> Crossover:
+def crossover(
+    assets: float,
+    net_inflow: NDArray[np.float64],
+    benefits: NDArray[np.float64],
+    rate: float,
+    bond_rate: float,
+) -> Crossover:
     """Flows fall mid-year. A year is funded if its opening fund covers its benefits, until one is not."""
     from scipy.optimize import brentq
 
@@ -25,7 +30,7 @@ def crossover(assets: float, net_inflow: Array, benefits: Array, rate: float, bo
         fund.append(fund[-1] * (1 + rate) + flow * np.sqrt(1 + rate))
     unfunded = np.logical_or.accumulate(np.array(fund[:-1]) < benefits)
 
-    def value(rates: Array) -> float:
+    def value(rates: float | NDArray[np.float64]) -> float:
         return float(benefits @ (1 + rates) ** -(np.arange(len(benefits)) + 0.5))
 
     # A plan funded exactly spends its last dollar on its last member, which is not running out.

@@ -1,17 +1,17 @@
 """Why the deficit moved between two valuations a year apart."""
 
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-from popfund._accounts import lives as records
-from popfund._accounts.changes import steps
+from popfund._accounts import movement
+from popfund._accounts.changes import Step, steps
+from popfund._accounts.fund import FundAccount, fund_account
+from popfund._accounts.lives import Lives, has_ids, matched, valued
+from popfund._accounts.records import as_recorded
 from popfund._accounts.roll_forward import interest
 from popfund._accounts.sources import attribute
 from popfund._errors import InputError, nearest
 from popfund._funding.calculation import Calculation, warn
-from popfund._funding.equation import ENTRY_AGE, INDIVIDUAL, assets, liability, loading
-from popfund._funding.statement import policy_contribution
+from popfund._funding.equation import ENTRY_AGE, INDIVIDUAL, liability, loading
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._policy.course import method_of
 from popfund._progress import reporting
@@ -19,6 +19,36 @@ from popfund._readers.cells.dates import years_between
 from popfund._results.reconciliation import Reconciliation
 from popfund._solver.timeline import Timeline
 from popfund._solver.totals import Wanted
+
+
+class Valuations(NamedTuple):
+    """Last year's members and this year's, both on last year's basis."""
+
+    method: str
+    opening: Timeline
+    closing: Timeline
+
+    @property
+    def growth(self) -> float:
+        """1 with the year's interest."""
+        return float(1 / self.opening.discount[1])
+
+    @property
+    def normal_cost(self) -> float:
+        return float(loading(self.opening) * self.opening.members(f"coming_cost/{self.method}"))
+
+    def unexpected_rise(self, status: str | None = None) -> float:
+        """In the liability, beyond its interest."""
+        start = liability(self.opening, self.method, status)
+        return float(liability(self.closing, self.method, status) - self.growth * start)
+
+
+class LiabilityLoss(NamedTuple):
+    valuations: Valuations
+    by_source: dict[str, float]
+    benefits: float  # paid in the year, with interest to its end
+    warnings: list[str]
+    lives: Lives | None = None  # where members can be followed one by one
 
 
 def reconcile(last: PlanSource, this: PlanSource, *, method: str | None = None) -> Reconciliation:
@@ -29,80 +59,41 @@ def reconcile(last: PlanSource, this: PlanSource, *, method: str | None = None) 
         this: This year's, with the year's cash flows under [past_year].
         method: An individual cost method. Without it, that of this year's [policy], or unit credit.
     """
-    before, after = contents(last), contents(this)
+    before = contents(last)
+    after = contents(this)
     method = method or (method_of(after) if method_of(after) in INDIVIDUAL else "unit_credit")
     _check(before, after, method)
-    by_member = records.has_ids(before) and records.has_ids(after)
-
-    def calculation(plan: Contents, *, by_member: bool = False) -> Calculation:
-        return Calculation(plan, entry_age=method in ENTRY_AGE, by_member=by_member)
-
+    by_member = has_ids(before) and has_ids(after)
     (_, unchanged), *changed = steps(before, after)
-    first, second = (
-        calculation(before.changed({"entrants": None}), by_member=by_member),
-        calculation(unchanged, by_member=by_member),
-    )
-    if by_member:
-        opening, was = records.valued(first, method, coming_year=True)
-        closing, now = records.valued(second, method)
-    else:
-        opening, closing = (
-            first.solve(Wanted((method,), coming_year=True, cash=True), 1),
-            second.solve(Wanted((method,))),
-        )
-    growth, load, stated = float(1 / opening.discount[1]), loading(opening), after.settings.past_year
-    mid_year = growth**0.5
-    start, cost = float(liability(opening, method)), load * float(opening.members(f"coming_cost/{method}"))
-    ends = [float(liability(closing, method))]
-    notes = [*(f"last year: {note}" for note in first.notes()), *after.warnings]
-    notes += [note for note in second.notes() if note not in unchanged.warnings]
+    first = _calculation(before.changed({"entrants": None}), method, by_member=by_member)
+    second = _calculation(unchanged, method, by_member=by_member)
+    loss = (_loss_by_member if by_member else _undivided_loss)(first, second, after, method)
+    changes, closing = _priced(changed, loss.valuations, by_member=by_member)
+    owed = _rolled_forward(loss, changes, closing)
 
-    found: dict[str, Any] = dict.fromkeys(("movement", "unexplained", "exits"))
-    if by_member:
-        lives = records.matched(was, now, after)
-        lives = lives.with_columns(as_expected=records.as_expected(lives, unchanged, method))
-        losses, paid, refunds, found["exits"] = attribute(lives, growth, load)
-        found |= {"movement": records.movement(lives), "unexplained": records.unexplained(lives)}
-        for status in ("balances", "stated"):  # they cannot be followed one by one
-            losses["data"] += float(
-                liability(closing, method, status) - growth * liability(opening, method, status)
+    notes = [f"last year: {note}" for note in first.notes()]
+    notes += after.warnings
+    notes += [note for note in second.notes() if note not in unchanged.warnings]
+    notes += loss.warnings
+    fund = FundAccount()
+    if before.has_fund and after.has_fund:
+        fund = fund_account(before, after, loss.valuations.opening, owed)
+        if after.settings.past_year.contributions is None:
+            notes.append(
+                "past_year.contributions is not given, so any shortfall in them is part of the "
+                "investment loss"
             )
-        for source, actual in (("withdrawal", stated.refunds), ("data", stated.benefits)):
-            untraced = 0.0 if actual is None else actual * mid_year - (paid if source == "data" else refunds)
-            losses[source], paid = losses[source] + load * untraced, paid + untraced
-        notes += _about_ids(found["unexplained"])
-    else:
-        paid = float(
-            opening.series("benefits_valued")[0] * growth
-            if stated.benefits is None
-            else stated.benefits * mid_year
-        )
-        losses = {"undivided": ends[0] - ((start + cost) * growth - load * paid)}
-        notes.append("the members are in bands or have no ids, so the liability loss is not split by source")
-    ends += [
-        float(liability(calculation(plan, by_member=by_member).solve(Wanted((method,))), method))
-        for _, plan in reporting(changed, len(changed), "Repricing")
-    ]
-    changes = {name: end - earlier for (name, _), earlier, end in zip(changed, ends, ends[1:], strict=False)}
-    rolled = {
-        "opening": start,
-        "normal_cost": cost,
-        "benefits": -load * paid / mid_year,
-        "interest": interest(growth - 1, start + cost, -load * paid / mid_year),
-        "liability_loss": sum(losses.values()),
-        "changes": sum(changes.values()),
-        "closing": ends[-1],
-    }
-    fund = _fund(before, after, opening, rolled, notes) if before.has_fund and after.has_fund else {}
     return Reconciliation(
         plan=after.settings.name,
         base=after.base,
         method=method,
-        liability=rolled,
-        liability_loss=losses,
+        liability=owed,
+        liability_loss=loss.by_source,
         changes=changes,
-        **dict.fromkeys(("assets", "deficit", "investment_loss", "contribution_loss", "expense_loss")) | fund,
-        **found,
+        **fund._asdict(),
+        movement=None if loss.lives is None else movement.movement(loss.lives),
+        unexplained=None if loss.lives is None else movement.unexplained(loss.lives),
+        exits=None if loss.lives is None else movement.exits(loss.lives),
         warnings=warn(notes),
         _inputs=(*before.files.paths, *after.files.paths),
     )
@@ -113,7 +104,8 @@ def _check(before: Contents, after: Contents, method: str) -> None:
         raise InputError(
             f"method: found {method!r}, which has no liability for each member; {nearest(method, INDIVIDUAL)}"
         )
-    first, second = before.settings.valuation_date, after.settings.valuation_date
+    first = before.settings.valuation_date
+    second = after.settings.valuation_date
     if first and second and abs(years_between(first, second) - 1) > 0.003:
         raise InputError(
             f"the valuation dates are {first} and {second}; allowed: last year's first, and a year apart"
@@ -122,72 +114,72 @@ def _check(before: Contents, after: Contents, method: str) -> None:
         raise InputError("members.pay_year differs between the two plans, so their pay cannot be compared")
 
 
-def _about_ids(unexplained: dict[str, list[str]]) -> list[str]:
-    texts = {
-        "vanished": "of last year's ids are gone with no status to say why; actives are taken to have "
-        "left, and others to have died",
-        "appeared": "ids are new without having just joined; survivors count under mortality, and others "
-        "under data",
-    }
-    return [f"{len(ids):,} {texts[name]}" for name, ids in unexplained.items() if ids]
+def _calculation(plan: Contents, method: str, *, by_member: bool) -> Calculation:
+    return Calculation(plan, entry_age=method in ENTRY_AGE, by_member=by_member)
 
 
-def _market_value(plan: Contents) -> float:
-    stated = plan.settings.fund.assets
-    return float(assets(Calculation(plan).solve())) if stated is None else stated
+def _loss_by_member(first: Calculation, second: Calculation, this: Contents, method: str) -> LiabilityLoss:
+    opening, last_rows = valued(first, method, coming_year=True)
+    closing, these_rows = valued(second, method)
+    valuations = Valuations(method, opening, closing)
+    rows = matched(last_rows, these_rows, this)
+    lives = Lives(rows.with_columns(as_recorded=as_recorded(rows, second.plan, method)))
+    losses, benefits, refunds = attribute(lives, valuations.growth, loading(opening))
+    for status in ("balances", "stated"):  # they cannot be followed one by one
+        losses["data"] += valuations.unexpected_rise(status)
+
+    # What was really paid replaces what the member files imply.
+    stated = this.settings.past_year
+    half_year = valuations.growth**0.5
+    if stated.refunds is not None:
+        untraced = stated.refunds * half_year - refunds
+        losses["withdrawal"] += loading(opening) * untraced
+        benefits += untraced
+    if stated.benefits is not None:
+        untraced = stated.benefits * half_year - benefits
+        losses["data"] += loading(opening) * untraced
+        benefits += untraced
+    return LiabilityLoss(valuations, losses, benefits, movement.about_ids(lives), lives)
 
 
-def _expected_contribution(before: Contents, at_least: float) -> float:
-    """Valued at the start of the year. With no [policy], it is the normal cost and expenses."""
-    if (policy := before.settings.policy) is None or np.isinf(before.settings.entrants.surplus):
-        return at_least
-    calculation = Calculation(before, entry_age=policy.method in ENTRY_AGE)
-    methods = tuple({"unit_credit", policy.method}.intersection(INDIVIDUAL))
-    timeline = calculation.solve(Wanted(methods, payroll=True), policy.longest_period)
-    return (policy_contribution(calculation, timeline, policy.method) or {})["total"]
+def _undivided_loss(first: Calculation, second: Calculation, this: Contents, method: str) -> LiabilityLoss:
+    opening = first.solve(Wanted((method,), coming_year=True, cash=True), 1)
+    valuations = Valuations(method, opening, second.solve(Wanted((method,))))
+    growth = valuations.growth
+    if (stated := this.settings.past_year.benefits) is None:
+        benefits = float(opening.series("benefits_valued")[0] * growth)
+    else:
+        benefits = stated * growth**0.5
+    loss = valuations.unexpected_rise() - valuations.normal_cost * growth + loading(opening) * benefits
+    warning = "the members are in bands or have no ids, so the liability loss is not split by source"
+    return LiabilityLoss(valuations, {"undivided": loss}, benefits, [warning])
 
 
-def _fund(
-    before: Contents, after: Contents, opening: Timeline, owed: dict[str, float], notes: list[str]
-) -> dict[str, Any]:
-    growth, stated = float(1 / opening.discount[1]), after.settings.past_year
-    mid_year, start, end = growth**0.5, _market_value(before), _market_value(after)
-    benefits = -owed["benefits"] / loading(opening)
-    on_pay = before.settings.expenses.share_of_pay * float(opening.members("coming_base"))
-    assumed = on_pay * mid_year - owed["benefits"] - benefits
-    expenses = assumed if stated.expenses is None else stated.expenses
-    due = _expected_contribution(before, owed["normal_cost"] + on_pay)
-    contributions = due * mid_year if stated.contributions is None else stated.contributions
-    if stated.contributions is None:
-        notes.append(
-            "past_year.contributions is not given, so any shortfall in them is part of the investment loss"
-        )
-    flow = contributions - benefits - expenses
-    earned = interest(growth - 1, start, flow)
-    losses = {
-        "investment_loss": start + flow + earned - end,
-        "contribution_loss": due * growth - contributions * mid_year,
-        "expense_loss": (expenses - assumed) * mid_year,
-    }
-    deficit, cost = owed["opening"] - start, owed["normal_cost"] + on_pay
-    return losses | {
-        "assets": {
-            "opening": start,
-            "contributions": contributions,
-            "benefits": -benefits,
-            "expenses": -expenses,
-            "interest": earned,
-            "investment_gain": -losses["investment_loss"],
-            "closing": end,
-        },
-        "deficit": {
-            "opening": deficit,
-            "normal_cost_and_expenses": cost,
-            "expected_contributions": -due,
-            "interest": interest(growth - 1, deficit + cost - due),
-            **losses,
-            "liability_loss": owed["liability_loss"],
-            "changes": owed["changes"],
-            "closing": owed["closing"] - end,
-        },
+def _priced(
+    changed: list[Step], valuations: Valuations, *, by_member: bool
+) -> tuple[dict[str, float], float]:
+    """What each change adds to the liability, and the liability after them all."""
+    method = valuations.method
+    so_far = float(liability(valuations.closing, method))
+    changes = {}
+    for name, plan in reporting(changed, len(changed), "Repricing"):
+        timeline = _calculation(plan, method, by_member=by_member).solve(Wanted((method,)))
+        repriced = float(liability(timeline, method))
+        changes[name] = repriced - so_far
+        so_far = repriced
+    return changes, so_far
+
+
+def _rolled_forward(loss: LiabilityLoss, changes: dict[str, float], closing: float) -> dict[str, float]:
+    valuations = loss.valuations
+    opening = float(liability(valuations.opening, valuations.method))
+    benefits = loading(valuations.opening) * loss.benefits / valuations.growth**0.5
+    return {
+        "opening": opening,
+        "normal_cost": valuations.normal_cost,
+        "benefits": -benefits,
+        "interest": interest(valuations.growth - 1, opening + valuations.normal_cost, -benefits),
+        "liability_loss": sum(loss.by_source.values()),
+        "changes": sum(changes.values()),
+        "closing": closing,
     }

@@ -7,7 +7,8 @@ import numpy as np
 
 from popfund._plan.schema import Terms
 
-HALF_POINT, TENTH = 0.005, 0.1
+HALF_POINT = 0.005
+TENTH = 0.1
 
 
 def _with(terms: Terms, section: str, **changes: Any) -> Terms:
@@ -15,14 +16,15 @@ def _with(terms: Terms, section: str, **changes: Any) -> Terms:
 
 
 def _discount_rate(terms: Terms, sign: int) -> Terms:
-    economy, step = terms.economy, sign * HALF_POINT
+    economy = terms.economy
+    step = sign * HALF_POINT
     if economy.discount_curve:
         curve = [spot.model_copy(update={"rate": spot.rate + step}) for spot in economy.discount_curve]
         return _with(terms, "economy", discount_curve=curve)
     if economy.segment_rates:
         return _with(terms, "economy", segment_rates=[rate + step for rate in economy.segment_rates])
-    rate: Any = (
-        economy.discount_rate if economy.force_of_interest is None else np.expm1(economy.force_of_interest)
+    rate = (
+        np.expm1(economy.force_of_interest or 0.0) if economy.discount_rate is None else economy.discount_rate
     )
     return _with(terms, "economy", discount_rate=rate + step)
 
@@ -42,8 +44,8 @@ def _pension_increases(terms: Terms, sign: int) -> Terms:
 def _mortality(terms: Terms, sign: int) -> Terms:
     tables = {name: rates for name, rates in terms.decrements.named().items() if name.endswith("mortality")}
     scaled = {
-        n: rates.model_copy(update={"multiplier": rates.multiplier * (1 + sign * TENTH)})
-        for n, rates in tables.items()
+        name: rates.model_copy(update={"multiplier": rates.multiplier * (1 + sign * TENTH)})
+        for name, rates in tables.items()
     }
     return _with(terms, "decrements", **scaled)
 

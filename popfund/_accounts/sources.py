@@ -4,13 +4,12 @@ Each member's loss is their liability now and what they were paid, less last yea
 normal cost, all with interest. Every term of that is given to one source, so nothing is left over.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
-from popfund._algebra import Array
+from popfund._accounts.lives import IN_PAYMENT, Amounts, Lives, Rows
 from popfund._solver.coming_year import EXITS
 
 SOURCES = (
@@ -24,119 +23,124 @@ SOURCES = (
     "new_members",
     "data",
 )
-IN_PAYMENT = ["pensioners", "disabled", "survivors"]
-# What an active's status a year later says of their exit. One who vanishes is taken to have left.
-EXIT_OF = {"pensioners": "retirement", "disabled": "disability", "survivors": "death", "died": "death"}
-NEW_SERVICE = 1.05  # years, within which someone who was not here last year has joined since
+SOURCE_OF_EXIT = {cause: cause for cause in EXITS} | {"death": "death_in_service"}
+CERTAIN = 1e-6  # a chance of staying below which a member was sure to go
 
 
-class Losses(NamedTuple):
+class Loss(NamedTuple):
+    """Amounts by member, of which those in `rows` belong to the source."""
+
+    source: str
+    amounts: Amounts
+    rows: Rows
+
+
+class Attribution(NamedTuple):
     by_source: dict[str, float]
     benefits: float  # that the member files imply, with interest
     refunds: float  # the part of those paid in cash to leavers
-    exits: list[dict[str, Any]]
 
 
-def exit_of(now: pl.Expr) -> pl.Expr:
-    return pl.when(now != "actives").then(now.replace_strict(EXIT_OF, default="withdrawal"))
+class Year:
+    """Each member's values, all at the end of the year. `growth` is 1 with a year's interest."""
+
+    def __init__(self, lives: Lives, growth: float) -> None:
+        self.lives = lives
+        self.growth = growth
+        self.opening = growth * (lives.amounts("liability") + lives.amounts("cost"))
+        self.closing = lives.amounts("now_liability")
+        self.as_recorded = lives.amounts("as_recorded")
+        self.half_year = growth**0.25 / 2  # of a pension of 1 that starts or stops mid-year
+        self.chances = {cause: lives.amounts(f"exits/{cause}") for cause in EXITS}
+        self.awarded = {cause: growth * lives.amounts(f"awarded/{cause}") for cause in EXITS}
+        self.due = growth * lives.amounts("coming_payments")  # to a pensioner who lives
+        self.overpaid = self._overpaid()
+        self.cash = {cause: self._cash_on(cause) for cause in EXITS}
+        self.paid = self._pensions_paid() + sum(self.cash.values())
+
+    def _overpaid(self) -> Amounts:
+        """Half a year of the amount by which a pension now exceeds the one expected."""
+        excess = self.lives.amounts("now_pension") - self.lives.amounts("next_pension")
+        return excess * self.half_year * self.lives.were(*IN_PAYMENT) * (self.due > 0)
+
+    def _pensions_paid(self) -> Amounts:
+        lives = self.lives
+        started = lives.are(*IN_PAYMENT) & ~lives.stayed
+        continuing = np.where(lives.stayed, self.due + self.overpaid, self.due / 2)
+        return started * lives.amounts("now_pension") * self.half_year + lives.were(*IN_PAYMENT) * continuing
+
+    def _cash_on(self, cause: str) -> Amounts:
+        """The files do not show lump sums, so each exit is taken to bring the one assumed."""
+        expected = self.growth * self.lives.amounts(f"in_cash/{cause}")
+        return self.lives.left_by(cause) * _per(expected, self.chances[cause])
 
 
-def attribute(lives: pl.DataFrame, growth: float, loading: float) -> Losses:
-    """`lives` has last year's values, this year's as `now_*`, and `as_expected`: see `reconcile`."""
-    was, now = pl.col("status"), pl.col("now_status")
-
-    def column(name: str) -> Array:
-        return lives[name].fill_null(0.0).to_numpy() if name in lives.columns else np.zeros(len(lives))
-
-    def where(condition: pl.Expr) -> Array:
-        return lives.select(condition.fill_null(False)).to_series().to_numpy()
-
-    losses = dict.fromkeys(SOURCES, 0.0)
-
-    def charge(source: str, amounts: Array, rows: Array) -> None:
-        losses[source] += loading * float(amounts[rows].sum())
-
-    opening, closing = growth * (column("liability") + column("cost")), column("now_liability")
-    stayed, as_expected = where(was == now), column("as_expected")
-    half_year = growth**0.25 / 2  # of a pension that starts or stops mid-year, with interest
-    paid = where(now.is_in(IN_PAYMENT) & (was != now)) * column("now_pension") * half_year
-    charge("data", closing - as_expected, stayed)
-
-    active, refunds = where(was == "actives"), 0.0
-    chances = {cause: column(f"exits/{cause}") for cause in EXITS}
-    staying = 1 - sum(chances.values())
-    awarded = {cause: growth * column(f"awarded/{cause}") for cause in EXITS}
-    # The liability that last year's valuation expects of one who stays. Some were certain to go.
-    certain = staying < 1e-6
-    expected = np.where(
-        certain, as_expected, (opening - sum(awarded.values())) / np.where(certain, 1.0, staying)
-    )
-    charge("pay", as_expected - expected, active & stayed)
-    charge("retirement", staying * expected + sum(awarded.values()) - opening, active & certain)
-    for cause, chance in chances.items():
-        source, left = cause.replace("death", "death_in_service"), active & where(exit_of(now) == cause)
-        cash = left * growth * column(f"in_cash/{cause}") / np.where(chance > 0, chance, np.inf)
-        paid, refunds = paid + cash, refunds + cash.sum() * (cause == "withdrawal")
-        charge(source, chance * expected - awarded[cause], active)
-        charge(source, closing + paid - expected, left)
-
-    # One who lives has the value of the pension that was expected, whatever is really paid.
-    inactive, in_payment = ~active & where(was.is_not_null()), where(was.is_in(IN_PAYMENT))
-    pension, next_pension = column("now_pension"), column("next_pension")
-    lived = as_expected * next_pension / np.where(pension > 0, pension, np.inf)
-    payments = growth * column("coming_payments")
-    more = (pension - next_pension) * half_year * in_payment * (payments > 0)
-    paid = paid + in_payment * np.where(stayed, payments + more, payments / 2)
-    charge("pension_increases", as_expected - lived + more, inactive & stayed)
-    charge("mortality_in_payment", lived + payments - opening, in_payment & stayed)
-    charge("death_in_service", lived - opening, inactive & ~in_payment & stayed)
-    moved: Any = pl.when(now.is_in(["actives", "deferreds"])).then(pl.lit("data"))
-    moved = moved.when(was.is_in(IN_PAYMENT) & now.is_in(["pensioners", "disabled"])).then(pl.lit("data"))
-    moved = moved.when(was.is_in(IN_PAYMENT)).then(pl.lit("mortality_in_payment"))
-    moved = moved.otherwise(
-        now.replace_strict(
-            {"pensioners": "retirement", "disabled": "disability", "paid_out": "withdrawal"},
-            default="death_in_service",
-        )
-    )
-    for source in SOURCES:
-        charge(source, closing + paid - opening, inactive & ~stayed & where(moved == source))
-
-    new = where(was.is_null())
-    paid = paid + new * where(now.is_in(IN_PAYMENT)) * pension * half_year
-    joined, widowed = (
-        where((now == "actives") & (pl.col("now_service") <= NEW_SERVICE)),
-        where(now == "survivors"),
-    )
-    for source, rows in (
-        ("new_members", joined),
-        ("mortality_in_payment", widowed),
-        ("data", ~joined & ~widowed),
-    ):
-        charge(source, closing + paid, new & rows)
-    return Losses(losses, float(paid.sum()), float(refunds), _exits(column, where))
+def _per(amounts: Amounts, base: Amounts) -> Amounts:
+    return amounts / np.where(base > 0, base, np.inf)
 
 
-def _exits(column: Callable[[str], Array], where: Callable[[pl.Expr], Array]) -> list[dict[str, Any]]:
-    """Actual and expected numbers, by cause and by five years of age."""
-    was, now, band = pl.col("status"), pl.col("now_status"), (column("age") // 5).astype(int)
-    counted = {
-        cause.replace("death", "death_in_service"): (was == "actives", cause, exit_of(now) == cause)
-        for cause in EXITS
-    }
-    counted["mortality_in_payment"] = (
-        was.is_in(IN_PAYMENT),
-        "death",
-        (now != was) & ~now.is_in(["actives", "pensioners", "disabled"]),
-    )
-    found = []
-    for name, (among, cause, went) in counted.items():
-        rows = where(among)
-        actual, expected = (
-            np.bincount(band[rows], values[rows]) for values in (where(went), column(f"exits/{cause}"))
-        )
-        found += [
-            {"cause": name, "age": 5 * int(own), "actual": int(actual[own]), "expected": float(expected[own])}
-            for own in np.flatnonzero(actual + expected > 1e-9)
-        ]
-    return found
+def attribute(lives: Lives, growth: float, loading: float) -> Attribution:
+    """`loading` is 1 with the expenses of paying it."""
+    year = Year(lives, growth)
+    by_source = dict.fromkeys(SOURCES, 0.0)
+    for losses in (record_losses, active_losses, inactive_losses, moving_losses, new_member_losses):
+        for source, amounts, rows in losses(year):
+            by_source[source] += loading * float(amounts[rows].sum())
+    return Attribution(by_source, float(year.paid.sum()), float(year.cash["withdrawal"].sum()))
+
+
+def record_losses(year: Year) -> Iterator[Loss]:
+    """Of members whose records do not follow from last year's."""
+    yield Loss("data", year.closing - year.as_recorded, year.lives.stayed)
+
+
+def active_losses(year: Year) -> Iterator[Loss]:
+    """Each exit costs its award and frees the liability of one who stays, as expected and as it happened."""
+    lives = year.lives
+    active = lives.were("actives")
+    staying = 1 - sum(year.chances.values(), np.zeros(len(lives)))
+    left_for_stayers = year.opening - sum(year.awarded.values())
+    # Last year's valuation holds no liability for staying where a member was sure to go.
+    sure_to_go = staying < CERTAIN
+    if_staying = np.where(sure_to_go, year.as_recorded, _per(left_for_stayers, staying))
+    yield Loss("pay", year.as_recorded - if_staying, active & lives.stayed)
+    yield Loss("retirement", staying * if_staying - left_for_stayers, active & sure_to_go)
+    for cause, source in SOURCE_OF_EXIT.items():
+        yield Loss(source, year.chances[cause] * if_staying - year.awarded[cause], active)
+        yield Loss(source, year.closing + year.paid - if_staying, lives.left_by(cause))
+
+
+def inactive_losses(year: Year) -> Iterator[Loss]:
+    """Of those who kept their status. Living is valued on the pension expected, whatever is really paid."""
+    lives = year.lives
+    deferred = lives.were("deferreds") & lives.stayed
+    in_payment = lives.were(*IN_PAYMENT) & lives.stayed
+    if_living = year.as_recorded * _per(lives.amounts("next_pension"), lives.amounts("now_pension"))
+    yield Loss("pension_increases", year.as_recorded - if_living + year.overpaid, deferred | in_payment)
+    yield Loss("mortality_in_payment", if_living + year.due - year.opening, in_payment)
+    yield Loss("death_in_service", if_living - year.opening, deferred)
+
+
+def moving_losses(year: Year) -> Iterator[Loss]:
+    """Of inactive members whose status changed. The whole loss goes to the reason for the change."""
+    lives = year.lives
+    loss = year.closing + year.paid - year.opening
+    deferred = lives.were("deferreds") & ~lives.stayed
+    in_payment = lives.were(*IN_PAYMENT) & ~lives.stayed
+    reclassified = lives.are("actives", "deferreds", "pensioners", "disabled")
+    yield Loss("data", loss, in_payment & reclassified)
+    yield Loss("mortality_in_payment", loss, in_payment & ~reclassified)
+    yield Loss("data", loss, deferred & lives.are("actives"))
+    yield Loss("retirement", loss, deferred & lives.are("pensioners"))
+    yield Loss("disability", loss, deferred & lives.are("disabled"))
+    yield Loss("withdrawal", loss, deferred & lives.are("paid_out"))
+    yield Loss("death_in_service", loss, deferred & ~reclassified & ~lives.are("paid_out"))
+
+
+def new_member_losses(year: Year) -> Iterator[Loss]:
+    lives = year.lives
+    loss = year.closing + year.paid
+    widowed = lives.new & lives.are("survivors")
+    yield Loss("new_members", loss, lives.joined)
+    yield Loss("mortality_in_payment", loss, widowed)
+    yield Loss("data", loss, lives.new & ~lives.joined & ~widowed)

@@ -37,62 +37,76 @@ class Measures(PlanResult):
     ias19: dict[str, Any] | None
 
     def _columns(self) -> dict[str, Any]:
-        def leaves(node: Any, path: str) -> dict[str, float]:
-            if isinstance(node, dict):
-                return {
-                    p: v for name, part in node.items() for p, v in leaves(part, f"{path}.{name}").items()
-                }
-            return {path[1:]: float(node)} if isinstance(node, int | float) else {}
-
-        found = leaves({name: getattr(self, name) for name in ("gasb67", "low_default_risk", "ias19")}, "")
-        return {"measure": list(found), "value": list(found.values())}
+        numbers: dict[str, float] = {}
+        for name in ("gasb67", "low_default_risk", "ias19"):
+            numbers |= _numbers(getattr(self, name), name)
+        return {"measure": list(numbers), "value": list(numbers.values())}
 
     def _listings(self) -> list[Listing]:
-        parts = (self.gasb67, _gasb67), (self.low_default_risk, _low_default_risk), (self.ias19, _ias19)
-        return [listing for found, listings in parts if found for listing in listings(found)]
+        listings = []
+        if self.gasb67:
+            listings += _gasb67(self.gasb67)
+        if self.low_default_risk:
+            listings += _low_default_risk(self.low_default_risk)
+        if self.ias19:
+            listings += _ias19(self.ias19)
+        return listings
 
     def _charts(self) -> list[Chart]:
         if self.gasb67 is None:
             return []
         years = self.gasb67["projection"]
-        title, style = "The fund for today's members (GASB 67)", money(years["fund"].max())
+        title = "The fund for today's members (GASB 67)"
+        style = money(years["fund"].max())
         # Once the fund is safe for good, its compounding would hide the years that matter.
         shown = slice(50 if years["fund"][-1] > years["fund"][:50].max() else None)
         series = {"Fund at the start": years["fund"][shown], "Benefits": years["benefits"][shown]}
         return [Chart(title, "Year", "Amount", years["year"][shown], series, style)]
 
 
-def _gasb67(found: dict[str, Any]) -> list[Listing]:
-    style, years = money(found["total_pension_liability"]), found["projection"]
+def _numbers(node: object, path: str) -> dict[str, float]:
+    """Each single number in nested mappings, by its dotted path."""
+    if not isinstance(node, dict):
+        return {path: float(node)} if isinstance(node, int | float) else {}
+    numbers: dict[str, float] = {}
+    for name, part in node.items():
+        numbers |= _numbers(part, f"{path}.{name}")
+    return numbers
+
+
+def _gasb67(measure: dict[str, Any]) -> list[Listing]:
+    style = money(measure["total_pension_liability"])
+    years = measure["projection"]
     rows = [
-        ("Expected return", found["expected_return"], PERCENT, ""),
-        ("Municipal bond rate", found["bond_rate"], PERCENT, ""),
-        ("Year in which the fund runs out", found["depletion_year"] or "never", WHOLE, ""),
-        ("Single discount rate", found["single_discount_rate"], PERCENT, ""),
-        ("Total pension liability (entry age)", found["total_pension_liability"], style, ""),
-        ("Fiduciary net position", found["fiduciary_net_position"], style, ""),
-        ("Net pension liability", found["net_pension_liability"], style, ""),
-        ("  at one point lower", found["net_pension_liability_one_point_lower"], style, ""),
-        ("  at one point higher", found["net_pension_liability_one_point_higher"], style, ""),
+        ("Expected return", measure["expected_return"], PERCENT, ""),
+        ("Municipal bond rate", measure["bond_rate"], PERCENT, ""),
+        ("Year in which the fund runs out", measure["depletion_year"] or "never", WHOLE, ""),
+        ("Single discount rate", measure["single_discount_rate"], PERCENT, ""),
+        ("Total pension liability (entry age)", measure["total_pension_liability"], style, ""),
+        ("Fiduciary net position", measure["fiduciary_net_position"], style, ""),
+        ("Net pension liability", measure["net_pension_liability"], style, ""),
+        ("  at one point lower", measure["net_pension_liability_one_point_lower"], style, ""),
+        ("  at one point higher", measure["net_pension_liability_one_point_higher"], style, ""),
     ]
     headers = {label(name): WHOLE if name == "year" else style for name in years}
     note = (
         "The fund is at the start of the year. Flows are their equivalents at mid-year. --json has "
         "every year."
     )
-    shown = (years["year"] <= 5) | (years["year"] % 5 == 0) | (years["year"] == found["depletion_year"])
+    shown = (years["year"] <= 5) | (years["year"] % 5 == 0) | (years["year"] == measure["depletion_year"])
     sample = zip(*(column[shown] for column in years.values()), strict=True)
     projection = table("The fund for today's members", headers, sample, [note], "years")
     return [figures("GASB 67", rows), projection]
 
 
-def _low_default_risk(found: dict[str, Any]) -> list[Listing]:
-    style, ratios = money(found["liability"]), found["maturity"]
+def _low_default_risk(measure: dict[str, Any]) -> list[Listing]:
+    style = money(measure["liability"])
+    ratios = measure["maturity"]
     rows = [
-        ("Liability at the low-risk rate", found["liability"], style, ""),
-        ("Liability at the funding rate", found["funding_liability"], style, ""),
-        ("Difference", found["liability"] - found["funding_liability"], style, ""),
-        ("Funded ratio at the low-risk rate", found["funded_ratio"], SHARE, ""),
+        ("Liability at the low-risk rate", measure["liability"], style, ""),
+        ("Liability at the funding rate", measure["funding_liability"], style, ""),
+        ("Difference", measure["liability"] - measure["funding_liability"], style, ""),
+        ("Funded ratio at the low-risk rate", measure["funded_ratio"], SHARE, ""),
     ]
     maturity = [
         ("Assets over payroll", ratios["assets_to_payroll"], CENTS, ""),
@@ -102,24 +116,26 @@ def _low_default_risk(found: dict[str, Any]) -> list[Listing]:
         ("Net cash flow", ratios["net_cash_flow_to_assets"], SHARE, "of assets"),
         ("Duration of the liability", ratios["duration"], YEARS, "years"),
     ]
-    note = f"Both are on the {METHODS[found['method']].lower()} method."
+    note = f"Both are on the {METHODS[measure['method']].lower()} method."
     listings = [figures("Low-default-risk obligation (ASOP 4)", rows, [note])]
     return listings + ([figures("Maturity (ASOP 51)", maturity)] if any(ratios.values()) else [])
 
 
-def _ias19(found: dict[str, Any]) -> list[Listing]:
-    style = money(found["obligation"])
+def _ias19(measure: dict[str, Any]) -> list[Listing]:
+    style = money(measure["obligation"])
     rows = [
-        ("Defined benefit obligation", found["obligation"], style, ""),
-        ("Assets", found["assets"], style, ""),
-        ("Net liability", found["net_liability"], style, ""),
-        ("Service cost for the coming year", found["service_cost"], style, "valued at its start"),
-        ("  met by members", found["member_contributions"] or None, style, ""),
-        ("Net interest", found["net_interest"], style, ""),
-        ("Duration", found["duration"], YEARS, "years"),
+        ("Defined benefit obligation", measure["obligation"], style, ""),
+        ("Assets", measure["assets"], style, ""),
+        ("Net liability", measure["net_liability"], style, ""),
+        ("Service cost for the coming year", measure["service_cost"], style, "valued at its start"),
+        ("  met by members", measure["member_contributions"] or None, style, ""),
+        ("Net interest", measure["net_interest"], style, ""),
+        ("Duration", measure["duration"], YEARS, "years"),
     ]
     changes = [
-        (SHOCKS[name], own["up"], own["down"]) for name, own in found["sensitivities"].items() if own["up"]
+        (SHOCKS[name], change["up"], change["down"])
+        for name, change in measure["sensitivities"].items()
+        if change["up"]
     ]
     headers = {"Assumption": TEXT, "Higher": signed(style), "Lower": signed(style)}
     return [figures("IAS 19", rows), table("Changes in the obligation", headers, changes)]

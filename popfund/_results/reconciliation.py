@@ -56,55 +56,20 @@ class Reconciliation(PlanResult):
         rows = [(part, name, amount) for part, lines in parts.items() for name, amount in lines.items()]
         return dict(zip(("part", "line", "amount"), map(list, zip(*rows, strict=True)), strict=True))
 
-    def _lines(self, title: str, lines: dict[str, float], note: str = "") -> Listing:
-        rows = [
-            (
-                name if "." in name else _words(name),
-                amount,
-                self._money if name in ("opening", "closing") else signed(self._money),
-                "",
-            )
-            for name, amount in lines.items()
-        ]
-        return figures(title, rows, [note] * bool(note))
+    def _lines(self, title: str, lines: dict[str, float], *notes: str) -> Listing:
+        rows = []
+        for name, amount in lines.items():
+            style = self._money if name in ("opening", "closing") else signed(self._money)
+            rows.append((name if "." in name else _words(name), amount, style, ""))
+        return figures(title, rows, notes)
 
     def _members(self) -> list[Listing]:
         if self.movement is None or self.exits is None or self.unexplained is None:
             return []
-        statuses = list(dict.fromkeys(now for row in self.movement.values() for now in row))
-        rows = [(_words(was), *map(row.get, statuses)) for was, row in self.movement.items()]
-        headers = {"From": TEXT} | {f"To {_words(status).lower()}": AMOUNT for status in statuses}
-        listings = [table("Movement of members", headers, rows)]
-        exits = [
-            (
-                label(own["cause"]),
-                f"{own['age']} to {own['age'] + 4}",
-                own["actual"],
-                own["expected"],
-                own["actual"] / own["expected"] if own["expected"] > 0.005 else None,
-            )
-            for own in self.exits
-        ]
-        headers = {
-            "Cause": TEXT,
-            "Ages": TEXT,
-            "Actual": AMOUNT,
-            "Expected": CENTS,
-            "Actual over expected": SHARE,
-        }
-        listings += [table("Exits, by age last year", headers, exits, topic="detail")] * bool(exits)
-        for name, ids in self.unexplained.items():
-            notes = [f"{len(ids) - SCREENFUL:,} more are in --json."] * (len(ids) > SCREENFUL)
-            listings += [
-                table(
-                    f"Ids that {name} without explanation",
-                    {"": TEXT},
-                    [[", ".join(ids[:SCREENFUL])]],
-                    notes,
-                    "detail",
-                )
-            ] * bool(ids)
-        return listings
+        listings = [_movement(self.movement)]
+        if self.exits:
+            listings.append(_exits(self.exits))
+        return listings + [_ids(name, ids) for name, ids in self.unexplained.items() if ids]
 
     def _listings(self) -> list[Listing]:
         listings = [
@@ -120,7 +85,8 @@ class Reconciliation(PlanResult):
         return listings + self._members()
 
     def _charts(self) -> list[Chart]:
-        what, lines = ("deficit", self.deficit) if self.deficit else ("liability", self.liability)
+        what = "deficit" if self.deficit else "liability"
+        lines = self.deficit or self.liability
         losses = {
             name: amount
             for name, amount in lines.items()
@@ -147,3 +113,33 @@ class Reconciliation(PlanResult):
         return [
             Chart(f"Why the {what} moved", "Step", label(what), list(bars), series, self._money, "waterfall")
         ]
+
+
+def _movement(movement: dict[str, dict[str, int]]) -> Listing:
+    statuses = list(dict.fromkeys(now for counts in movement.values() for now in counts))
+    rows = [(_words(was), *map(counts.get, statuses)) for was, counts in movement.items()]
+    headers = {"From": TEXT} | {f"To {_words(status).lower()}": AMOUNT for status in statuses}
+    return table("Movement of members", headers, rows)
+
+
+def _exits(exits: list[dict[str, Any]]) -> Listing:
+    rows = []
+    for band in exits:
+        ages = f"{band['age']} to {band['age'] + 4}"
+        ratio = band["actual"] / band["expected"] if band["expected"] > 0.005 else None
+        rows.append((label(band["cause"]), ages, band["actual"], band["expected"], ratio))
+    headers = {
+        "Cause": TEXT,
+        "Ages": TEXT,
+        "Actual": AMOUNT,
+        "Expected": CENTS,
+        "Actual over expected": SHARE,
+    }
+    return table("Exits, by age last year", headers, rows, topic="detail")
+
+
+def _ids(what_happened: str, ids: list[str]) -> Listing:
+    hidden = len(ids) - SCREENFUL
+    notes = [f"{hidden:,} more are in --json."] if hidden > 0 else []
+    title = f"Ids that {what_happened} without explanation"
+    return table(title, {"": TEXT}, [[", ".join(ids[:SCREENFUL])]], notes, "detail")

@@ -1,0 +1,105 @@
+"""The net pension liability of a US public plan."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popfund._accounts.crossover import Crossover, crossover
+from popfund._accounts.repricing import repriced_liability
+from popfund._arrays.basis import forward_force
+from popfund._errors import InputError
+from popfund._funding.calculation import Calculation
+from popfund._funding.equation import assets, loading
+from popfund._funding.revaluation import Future, look_ahead
+from popfund._plan.measures import Gasb67
+from popfund._plan.policy import Policy
+from popfund._policy.course import course, method_of
+from popfund._solver.timeline import Timeline
+from popfund._solver.totals import Wanted
+
+HORIZON = 130  # years, within which today's members have all been paid
+POINT = 0.01
+
+
+class Flows(NamedTuple):
+    """For today's members in each year, as their equivalents at mid-year."""
+
+    contributions: NDArray[np.float64]
+    benefits: NDArray[np.float64]
+    expenses: NDArray[np.float64]
+
+
+def gasb67(calculation: Calculation, terms: Gasb67) -> dict[str, Any]:
+    _check(calculation, terms)
+    plan = calculation.plan
+    policy = plan.settings.policy
+    rate = float(np.expm1(forward_force(plan.settings.economy)[0]))
+    years = HORIZON + (policy.longest_period if policy else 0)
+    future = look_ahead(calculation, Wanted(cash=True), years, ["entry_age", method_of(plan)])
+    flows = _flows(future.assumed, _all_contributions(future, terms, policy), rate)
+    fund = float(assets(future.assumed))
+    net_inflow = flows.contributions - flows.benefits - flows.expenses
+    test = crossover(fund, net_inflow, flows.benefits, rate, terms.bond_rate)
+
+    def total_liability(step: float) -> float:
+        changes = {"economy.discount_rate": test.single_rate + step, "expenses": None}
+        return repriced_liability(plan, changes, "entry_age")
+
+    total = total_liability(0.0)
+    return {
+        "expected_return": rate,
+        "bond_rate": terms.bond_rate,
+        "single_discount_rate": test.single_rate,
+        "depletion_year": test.first_unfunded_year,
+        "total_pension_liability": total,
+        "fiduciary_net_position": fund,
+        "net_pension_liability": total - fund,
+        "net_pension_liability_one_point_lower": total_liability(-POINT) - fund,
+        "net_pension_liability_one_point_higher": total_liability(POINT) - fund,
+        "projection": _projection(flows, test),
+    }
+
+
+def _check(calculation: Calculation, terms: Gasb67) -> None:
+    plan = calculation.plan
+    if plan.settings.economy.last_term:
+        raise InputError(
+            f"{plan.label}: measures.gasb67 needs one expected return in [economy], and not a curve"
+        )
+    unstated = terms.contribution_rate is None and plan.settings.policy is None
+    if unstated and "actives" in calculation.layout.extents:
+        raise InputError(f"{plan.label}: measures.gasb67.contribution_rate: missing; give it, or a [policy]")
+
+
+def _all_contributions(future: Future, terms: Gasb67, policy: Policy | None) -> NDArray[np.float64]:
+    """On the pay of members and entrants together, valued at the start of each year."""
+    if terms.contribution_rate is None and policy is not None:
+        return course(future, policy.model_copy(update={"expected_return": None}), HORIZON).contributions
+    return (terms.contribution_rate or 0.0) * future.assumed.series("base_valued")[:HORIZON]
+
+
+def _flows(timeline: Timeline, contributions: NDArray[np.float64], rate: float) -> Flows:
+    expenses = timeline.settings.expenses
+    all_pay = timeline.series("base_valued")[:HORIZON]
+    entrants_pay = timeline.entrants("base_valued")[:HORIZON]
+    entrants_cost = loading(timeline) * timeline.entrants("later/normal_cost/entry_age")[:HORIZON]
+    entrants_cost = entrants_cost + expenses.share_of_pay * entrants_pay
+    for_entrants = contributions * entrants_pay / np.where(all_pay > 0, all_pay, np.inf)
+    # What is paid for those who join later counts only above their own cost.
+    for_members = contributions - np.minimum(for_entrants, entrants_cost)
+    benefits = (timeline.series("benefits_valued") - timeline.entrants("benefits_valued"))[:HORIZON]
+    running_costs = expenses.share_of_benefits * benefits + expenses.share_of_pay * (all_pay - entrants_pay)
+    half_year = np.sqrt(1 + rate)
+    return Flows(for_members * half_year, benefits * half_year, running_costs * half_year)
+
+
+def _projection(flows: Flows, test: Crossover) -> dict[str, NDArray[np.number]]:
+    """Up to the last year with benefits to speak of."""
+    years = np.flatnonzero(flows.benefits > 1e-9 * flows.benefits.max()).max(initial=0) + 1
+    lasting = np.arange(years) < (test.first_unfunded_year or years)
+    return {
+        "year": np.arange(1, years + 1),
+        "fund": np.maximum(test.fund[:years], 0) * lasting,
+        **{name: amounts[:years] for name, amounts in flows._asdict().items()},
+    }
