@@ -51,7 +51,9 @@ def crossovers(accounting: Path) -> list[Row]:
             f"Employer x {employer}: {name}"
             for name in ("first unfunded year", "present value", "single rate")
         )
-        rows += zip(names, texas_crossover(accounting, employer)[0][1:], derived, strict=True)
+        test, _ = texas_crossover(accounting, employer)
+        ours = test.first_unfunded_year, test.present_value, test.single_rate
+        rows += zip(names, ours, derived, strict=True)
     return rows
 
 

@@ -269,5 +269,4 @@ def test_ias_19_spreads_a_back_loaded_formula_evenly():
     found = rising.ias19
     up, down = found["sensitivities"]["discount_rate"].values()
     assert found["duration"] == pytest.approx((down - up) / 0.01 * 1.04 / found["obligation"], rel=0.01)
-    assert found["net_interest"] == pytest.approx(0.04 * found["obligation"])
     assert rising.low_default_risk["maturity"]["actives_per_annuitant"] == 2

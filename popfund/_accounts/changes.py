@@ -13,8 +13,10 @@ from popfund._readers.document import Document
 from popfund._readers.files import Frame
 
 # The order in which changes are priced. Interest is last, so that the rest are on last year's.
-ORDER = ("benefit", "groups", "decrements", "tables", "timing", "expenses", "economy")
+ORDER = ("members", "benefit", "groups", "decrements", "tables", "timing", "expenses", "economy")
 INTEREST = ("discount_rate", "force_of_interest", "discount_curve", "segment_rates")
+# The keys of [members] that are assumptions. The rest say how to read the files.
+ABOUT_MEMBERS = ("male_share", "original_share", "balance_multiple", "open_band_years")
 MEMBERSHIP = ("dimension", "share", "hired_from", "hired_before")
 DottedKey = tuple[str, ...]
 Keys: TypeAlias = dict[DottedKey, Any]  # values as a plan file holds them
@@ -53,7 +55,10 @@ def _keys(document: Document) -> Keys:
     keys: Keys = {}
     for section in ORDER:
         for name, value in document.get(section, {}).items():
-            keys |= _group_keys(name, value) if section == "groups" else {(section, name): value}
+            if section == "groups":
+                keys |= _group_keys(name, value)
+            elif section != "members" or name in ABOUT_MEMBERS:
+                keys[section, name] = value
     return keys
 
 
@@ -93,9 +98,11 @@ def _plan(this: Contents, keys: Keys) -> Contents:
     """This year's members, closed, on these keys."""
     document: Document = {
         name: this.document[name]
-        for name in ("format", "name", "folder", "valuation_date", "members", "solver")
+        for name in ("format", "name", "folder", "valuation_date", "solver")
         if name in this.document
     }
+    members = this.document.get("members", {})
+    document["members"] = {name: value for name, value in members.items() if name not in ABOUT_MEMBERS}
     for (*sections, name), value in keys.items():
         node = document
         for section in sections:
@@ -106,32 +113,59 @@ def _plan(this: Contents, keys: Keys) -> Contents:
     return read_plan(document, this.files, this.label)
 
 
+def _decides_membership(path: DottedKey) -> bool:
+    return path[0] == "groups" and path[2] in MEMBERSHIP
+
+
+def _from_the_start(before: Keys, after: Keys, last: Contents) -> Keys:
+    """This year's keys that say who is who, where last year had no view of it."""
+    keys: Keys = {}
+    if (share := ("members", "male_share")) in after and share not in before:
+        keys[share] = after[share]
+    membership = [path for path in before | after if _decides_membership(path)]
+    # A new group starts on the plan's own terms, unless it takes its members from another.
+    if all(before.get(path) == after.get(path) for path in membership if path[1] in last.settings.groups):
+        keys |= {path: after[path] for path in membership if path[1] not in last.settings.groups}
+    return keys
+
+
+def _in_order(changed: list[DottedKey], after: Keys) -> list[list[DottedKey]]:
+    """Each key alone, except that members move between groups in one step, once the terms are in place."""
+    moves = [path for path in changed if _decides_membership(path)]
+    batches = [[path] for path in changed if path not in moves]
+    if moves:
+        batches.append(moves)
+
+    def turn(batch: list[DottedKey]) -> tuple[int, bool, bool, bool]:
+        path = batch[0]
+        return ORDER.index(path[0]), batch is moves, path[-1] in INTEREST, path not in after
+
+    return sorted(batches, key=turn)
+
+
 def steps(last: Contents, this: Contents) -> Iterator[Step]:
     """This year's members on last year's basis, then after each change or set that must go together."""
     before = _a_year_on(last)
     after = _keys(this.document)
-    # A new group has members from the start, on the plan's own terms.
-    from_the_start = {
-        path: value
-        for path, value in after.items()
-        if path[0] == "groups" and path[1] not in last.settings.groups and path[2] in MEMBERSHIP
-    }
+    from_the_start = _from_the_start(before, after, last)
     keys = _anchored(before, last) | from_the_start
     yield Step("", _plan(this, keys))
     old = _digested(before, last) | from_the_start
     new = _digested(after, this)
     changed = [path for path in old | new if old.get(path) != new.get(path)]
-    changed.sort(key=lambda path: (ORDER.index(path[0]), path[-1] in INTEREST, path not in after))
+    if "male_share" not in this.document.get("members", {}):
+        # It stays for any basis on the way that needs it. This year's has no use for it.
+        changed = [path for path in changed if path != ("members", "male_share")]
+    batches = _in_order(changed, after)
     waiting = []
-    for path in changed:
-        keys.pop(path, None)
-        if path in after:
-            keys[path] = after[path]
-        waiting.append(".".join(path))
+    for batch in batches:
+        keys = {path: value for path, value in keys.items() if path not in batch}
+        keys |= {path: after[path] for path in batch if path in after}
+        waiting += [".".join(path) for path in batch]
         try:
             plan = _plan(this, keys)
         except InputError:
-            if path == changed[-1]:
+            if batch is batches[-1]:
                 raise
             continue  # the key is valid only together with a later one
         yield Step(" and ".join(waiting), plan)

@@ -10,9 +10,20 @@ NEGLIGIBLE = 1e-5  # of the value of all benefits
 
 class Crossover(NamedTuple):
     fund: NDArray[np.float64]  # at the start of each year
-    first_unfunded_year: int | None  # counting from 1
+    unfunded: NDArray[np.bool_]  # whether each year's benefits are discounted at the bond rate
     present_value: float
     single_rate: float
+
+    @property
+    def first_unfunded_year(self) -> int | None:
+        """Counting from 1."""
+        return int(self.unfunded.argmax()) + 1 if self.unfunded.any() else None
+
+    @property
+    def recovery_year(self) -> int | None:
+        """The first funded year after one that is not."""
+        recovered = np.logical_or.accumulate(self.unfunded) & ~self.unfunded
+        return int(recovered.argmax()) + 1 if recovered.any() else None
 
 
 def crossover(
@@ -22,24 +33,25 @@ def crossover(
     rate: float,
     bond_rate: float,
 ) -> Crossover:
-    """Flows fall mid-year. A year is funded if its opening fund covers its benefits, until one is not."""
+    """Flows fall mid-year. Each year, tested alone, is funded if its opening fund covers its benefits."""
     from scipy.optimize import brentq
 
-    fund = [assets]
-    for flow in net_inflow:
-        fund.append(fund[-1] * (1 + rate) + flow * np.sqrt(1 + rate))
-    unfunded = np.logical_or.accumulate(np.array(fund[:-1]) < benefits)
+    years = np.arange(len(benefits))
 
-    def value(rates: float | NDArray[np.float64]) -> float:
-        return float(benefits @ (1 + rates) ** -(np.arange(len(benefits)) + 0.5))
+    def discounted(amounts: NDArray[np.float64], rates: float | NDArray[np.float64]) -> NDArray[np.float64]:
+        return amounts * (1 + rates) ** -(years + 0.5)
 
+    fund_today = assets + np.append(0.0, np.cumsum(discounted(net_inflow, rate)))
+    fund = fund_today * (1 + rate) ** np.arange(len(fund_today))
+    still_to_pay = np.cumsum(discounted(benefits, rate)[::-1])[::-1]
     # A plan funded exactly spends its last dollar on its last member, which is not running out.
-    if (
-        min(np.array(fund) / (1 + rate) ** np.arange(len(fund))) >= -NEGLIGIBLE * value(rate)
-        or not unfunded.any()
-    ):
-        return Crossover(np.array(fund), None, value(rate), rate)
-    blended = value(np.where(unfunded, bond_rate, rate))
+    pays_them_all = fund_today[:-1] >= still_to_pay - NEGLIGIBLE * still_to_pay[0]
+    unfunded = (fund[:-1] < benefits) & ~pays_them_all
+    blended = float(discounted(benefits, np.where(unfunded, bond_rate, rate)).sum())
+    if not benefits[unfunded].any():
+        return Crossover(fund, np.zeros_like(unfunded), blended, rate)
     low, high = sorted((rate, bond_rate))
-    single = brentq(lambda trial: value(trial) - blended, low - 1e-6, high + 1e-6, xtol=1e-14)
-    return Crossover(np.array(fund), int(unfunded.argmax()) + 1, blended, float(single))
+    single = brentq(
+        lambda trial: float(discounted(benefits, trial).sum()) - blended, low - 1e-6, high + 1e-6, xtol=1e-14
+    )
+    return Crossover(fund, unfunded, blended, float(single))

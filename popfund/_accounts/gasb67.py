@@ -13,6 +13,7 @@ from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, loading
 from popfund._funding.revaluation import Future, look_ahead
 from popfund._plan.measures import Gasb67
+from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._policy.course import course, method_of
 from popfund._solver.timeline import Timeline
@@ -34,7 +35,7 @@ def gasb67(calculation: Calculation, terms: Gasb67) -> dict[str, Any]:
     _check(calculation, terms)
     plan = calculation.plan
     policy = plan.settings.policy
-    rate = float(np.expm1(forward_force(plan.settings.economy)[0]))
+    rate = _expected_return(plan)
     years = HORIZON + (policy.longest_period if policy else 0)
     future = look_ahead(calculation, Wanted(cash=True), years, ["entry_age", method_of(plan)])
     flows = _flows(future.assumed, _all_contributions(future, terms, policy), rate)
@@ -52,6 +53,7 @@ def gasb67(calculation: Calculation, terms: Gasb67) -> dict[str, Any]:
         "bond_rate": terms.bond_rate,
         "single_discount_rate": test.single_rate,
         "depletion_year": test.first_unfunded_year,
+        "recovery_year": test.recovery_year,
         "total_pension_liability": total,
         "fiduciary_net_position": fund,
         "net_pension_liability": total - fund,
@@ -59,6 +61,23 @@ def gasb67(calculation: Calculation, terms: Gasb67) -> dict[str, Any]:
         "net_pension_liability_one_point_higher": total_liability(POINT) - fund,
         "projection": _projection(flows, test),
     }
+
+
+def unused_return(plan: Contents) -> list[str]:
+    """A warning where the policy's return is not the one that the test uses."""
+    policy = plan.settings.policy
+    if policy is None or policy.expected_return is None:
+        return []
+    if np.isclose(policy.expected_return, rate := _expected_return(plan)):
+        return []
+    return [
+        f"policy.expected_return has no effect on measures.gasb67: the fund is taken to earn the rate in "
+        f"[economy], {rate:.2%}, and not {policy.expected_return:.2%}"
+    ]
+
+
+def _expected_return(plan: Contents) -> float:
+    return float(np.expm1(forward_force(plan.settings.economy)[0]))
 
 
 def _check(calculation: Calculation, terms: Gasb67) -> None:
@@ -97,9 +116,8 @@ def _flows(timeline: Timeline, contributions: NDArray[np.float64], rate: float) 
 def _projection(flows: Flows, test: Crossover) -> dict[str, NDArray[np.number]]:
     """Up to the last year with benefits to speak of."""
     years = np.flatnonzero(flows.benefits > 1e-9 * flows.benefits.max()).max(initial=0) + 1
-    lasting = np.arange(years) < (test.first_unfunded_year or years)
     return {
         "year": np.arange(1, years + 1),
-        "fund": np.maximum(test.fund[:years], 0) * lasting,
+        "fund": np.maximum(test.fund[:years], 0),
         **{name: amounts[:years] for name, amounts in flows._asdict().items()},
     }

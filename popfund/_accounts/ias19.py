@@ -2,32 +2,47 @@
 
 from typing import Any
 
+from popfund._accounts.contribution import contribution_due
 from popfund._accounts.repricing import at_interest, repriced
+from popfund._accounts.roll_forward import interest
 from popfund._accounts.shocks import SHOCKS
 from popfund._arrays.basis import Assumptions
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, liability
 from popfund._funding.gradients import shifted_liability
-from popfund._plan.assumptions import Interest
+from popfund._funding.single_rate import single_rate
+from popfund._plan.measures import Ias19
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.totals import CAUSES, Wanted
 
 DIRECTIONS = {"up": 1, "down": -1}
 
 
-def ias19(funding: Calculation, terms: Interest) -> dict[str, Any]:
+def ias19(funding: Calculation, terms: Ias19) -> dict[str, Any]:
     """Running costs are no part of the obligation."""
-    fund = float(assets(funding.solve()))
-    wanted = Wanted(("ias19",), coming_year=True, payroll=True)
+    funded = funding.solve()
+    fund = float(assets(funded))
+    wanted = Wanted(("ias19",), coming_year=True, cash=True)
     calculation, timeline = repriced(funding.plan, at_interest(terms) | {"expenses": None}, wanted)
     obligation = float(liability(timeline, "ias19"))
+    rate = float(single_rate(timeline))
+    contributions = terms.contributions
+    if contributions is None and (due := contribution_due(funding)) is not None:
+        contributions = due / float(funded.discount[1]) ** 0.5
+    if contributions is None:
+        contributions = float(timeline.series("contributions_paid")[0])
+    # Benefits come off the obligation and the assets alike, except those that the employer must meet.
+    benefits = float(sum(timeline.series(f"cash/{cause}")[0] for cause in CAUSES))
+    paid_in = max(contributions, benefits - max(fund, 0.0))
     return {
         "obligation": obligation,
         "assets": fund,
         "net_liability": obligation - fund,
         "service_cost": float(timeline.members("coming_cost/ias19")),
         "member_contributions": _member_contributions(timeline),
-        "net_interest": (obligation - fund) * float(1 / timeline.discount[1] - 1),
+        "single_discount_rate": rate,
+        "paid_in": paid_in,
+        "net_interest": interest(rate, obligation - fund, -paid_in),
         "duration": -shifted_liability(calculation, "ias19") / obligation if obligation else None,
         "sensitivities": {
             name: {way: _shocked(calculation, name, sign) - obligation for way, sign in DIRECTIONS.items()}

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from popfund._arrays.lives import Part, Weights
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.members import by_row, id_texts
@@ -14,7 +15,7 @@ from popfund._plan.plan import Contents
 from popfund._readers.members.records import STATUSES, Members
 from popfund._solver.coming_year import EXITS
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.totals import Solved, Wanted
 
 Amounts: TypeAlias = NDArray[np.float64]  # one for each member
 Rows: TypeAlias = NDArray[np.bool_]  # marks some of the members
@@ -22,6 +23,7 @@ Rows: TypeAlias = NDArray[np.bool_]  # marks some of the members
 EXPECTED = (
     "coming_payments",
     "next_pension",
+    "commuted",
     *(f"{part}/{cause}" for part in ("exits", "awarded", "in_cash") for cause in EXITS),
 )
 IN_PAYMENT = ("pensioners", "disabled", "survivors")
@@ -90,6 +92,8 @@ def valued(
     """The totals, and a row for each member."""
     plan = calculation.plan
     solved = list(calculation.each_part(Wanted((method,), coming_year=coming_year, by_life=True)))
+    if coming_year:
+        solved = [(part, _with_commutation(plan, part, values)) for part, values in solved]
     renamed = {f"liability/{method}": "liability", f"coming_cost/{method}": "cost"}
     frames = []
     for status, values in by_row(calculation, solved, ["pv_benefits", *renamed, *EXPECTED]).items():
@@ -103,12 +107,22 @@ def valued(
     return calculation.checked(calculation.totals(solved)), frame
 
 
+def _with_commutation(plan: Contents, part: Part, solved: list[Solved]) -> list[Solved]:
+    """Adds the cash that each deferred member is assumed to take, if their pension starts mid-year."""
+    option = plan.terms[part.of.group].benefit.commutation
+    if part.status != "deferreds" or option is None:
+        return solved
+    (today,) = solved
+    mid_year_pension = np.sqrt(today.by_life["next_pension"]["pension"])
+    commuted: Weights = {"pension": option.share * option.factor * mid_year_pension}
+    return [today._replace(by_life=today.by_life | {"commuted": commuted})]
+
+
 def _records(members: Members, status: str) -> pl.DataFrame:
     stated = {
         "age": members.age,
         "service": members.service,
         "pension": members.amounts.get("pension"),
-        "sex": members.sex,
     }
     blank = np.full(len(members), np.nan)
     columns = {name: blank if values is None else values.astype(float) for name, values in stated.items()}

@@ -62,4 +62,8 @@ def _net_cash_flow(calculation: Calculation, funding: Timeline) -> float | None:
     if due is None:
         return None
     benefits = sum(funding.series(f"cash/{cause}")[0] for cause in CAUSES)
-    return due["total"] - benefits
+    expenses = funding.settings.expenses
+    running_costs = (
+        expenses.share_of_benefits * benefits + expenses.share_of_pay * funding.series("base_valued")[0]
+    )
+    return due["total"] - benefits - running_costs

@@ -1,6 +1,6 @@
 """The measures that a valuation must report: GASB 67, ASOP 4 and 51, and IAS 19."""
 
-from popfund._accounts.gasb67 import gasb67
+from popfund._accounts.gasb67 import gasb67, unused_return
 from popfund._accounts.ias19 import ias19
 from popfund._accounts.low_default_risk import low_default_risk
 from popfund._errors import InputError
@@ -25,6 +25,8 @@ def measures(plan: PlanSource) -> Measures:
     notes = [] if stated.has_fund else ["the plan has no [fund], so net figures count no assets"]
     if stated.settings.members.stated:
         notes.append("the stated liabilities of inactive members do not move with the discount rate")
+    if wanted.gasb67:
+        notes += unused_return(stated)
     return Measures(
         gasb67=gasb67(calculation, wanted.gasb67) if wanted.gasb67 else None,
         low_default_risk=low_default_risk(calculation, wanted.low_default_risk)

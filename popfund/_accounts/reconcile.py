@@ -123,7 +123,7 @@ def _loss_by_member(first: Calculation, second: Calculation, this: Contents, met
     closing, these_rows = valued(second, method)
     valuations = Valuations(method, opening, closing)
     rows = matched(last_rows, these_rows, this)
-    lives = Lives(rows.with_columns(as_recorded=as_recorded(rows, second.plan, method)))
+    lives = Lives(rows.with_columns(as_recorded=as_recorded(rows, first.plan, second.plan, method)))
     losses, benefits, refunds = attribute(lives, valuations.growth, loading(opening))
     for status in ("balances", "stated"):  # they cannot be followed one by one
         losses["data"] += valuations.unexpected_rise(status)

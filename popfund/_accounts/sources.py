@@ -55,7 +55,7 @@ class Year:
         self.awarded = {cause: growth * lives.amounts(f"awarded/{cause}") for cause in EXITS}
         self.due = growth * lives.amounts("coming_payments")  # to a pensioner who lives
         self.overpaid = self._overpaid()
-        self.cash = {cause: self._cash_on(cause) for cause in EXITS}
+        self.cash = self._lump_sums()
         self.paid = self._pensions_paid() + sum(self.cash.values())
 
     def _overpaid(self) -> Amounts:
@@ -69,10 +69,23 @@ class Year:
         continuing = np.where(lives.stayed, self.due + self.overpaid, self.due / 2)
         return started * lives.amounts("now_pension") * self.half_year + lives.were(*IN_PAYMENT) * continuing
 
-    def _cash_on(self, cause: str) -> Amounts:
-        """The files do not show lump sums, so each exit is taken to bring the one assumed."""
-        expected = self.growth * self.lives.amounts(f"in_cash/{cause}")
-        return self.lives.left_by(cause) * _per(expected, self.chances[cause])
+    def _lump_sums(self) -> dict[str, Amounts]:
+        """By cause. The files do not show them, so each is taken to be the one assumed."""
+        lives = self.lives
+        cash = {}
+        for cause in EXITS:
+            expected = self.growth * lives.amounts(f"in_cash/{cause}")
+            cash[cause] = lives.left_by(cause) * _per(expected, self.chances[cause])
+        deferred = lives.were("deferreds")
+        cash["retirement"] += (
+            deferred * lives.are("pensioners") * lives.amounts("commuted") * self.growth**0.5
+        )
+        # One who is paid out, where no cash was assumed, has had the value of their benefit.
+        leavers_award = _per(self.awarded["withdrawal"], self.chances["withdrawal"])
+        value = np.where(self.chances["withdrawal"] > 0, leavers_award, self.opening)
+        paid_out = lives.were("actives", "deferreds") & lives.are("paid_out") & (cash["withdrawal"] == 0)
+        cash["withdrawal"] += paid_out * value
+        return cash
 
 
 def _per(amounts: Amounts, base: Amounts) -> Amounts:

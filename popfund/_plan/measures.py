@@ -13,12 +13,23 @@ class Gasb67(Section):
     )
 
 
+class Ias19(Interest):
+    """The yield on high-quality bonds, as one of the four keys of interest."""
+
+    contributions: float | None = key(
+        "Expected from members and employer in the coming year, for net interest. "
+        "Without it, those of [policy], or else members' own.",
+        None,
+        ge=0,
+    )
+
+
 class Measures(Section):
     """What `popfund measures` works out."""
 
     gasb67: Gasb67 | None = key("The net pension liability of a US public plan.", None)
     low_default_risk: Interest | None = key("The liability at a low-risk rate, and maturity ratios.", None)
-    ias19: Interest | None = key("A company's obligation, at the yield on high-quality bonds.", None)
+    ias19: Ias19 | None = key("A company's obligation, at the yield on high-quality bonds.", None)
 
 
 class PastYear(Section):

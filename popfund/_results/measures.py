@@ -81,6 +81,7 @@ def _gasb67(measure: dict[str, Any]) -> list[Listing]:
         ("Expected return", measure["expected_return"], PERCENT, ""),
         ("Municipal bond rate", measure["bond_rate"], PERCENT, ""),
         ("Year in which the fund runs out", measure["depletion_year"] or "never", WHOLE, ""),
+        ("  and in which it recovers", measure["recovery_year"], WHOLE, ""),
         ("Single discount rate", measure["single_discount_rate"], PERCENT, ""),
         ("Total pension liability (entry age)", measure["total_pension_liability"], style, ""),
         ("Fiduciary net position", measure["fiduciary_net_position"], style, ""),
@@ -130,6 +131,8 @@ def _ias19(measure: dict[str, Any]) -> list[Listing]:
         ("Service cost for the coming year", measure["service_cost"], style, "valued at its start"),
         ("  met by members", measure["member_contributions"] or None, style, ""),
         ("Net interest", measure["net_interest"], style, ""),
+        ("  at the single rate of", measure["single_discount_rate"], PERCENT, ""),
+        ("  allowing for payments in of", measure["paid_in"], style, "at mid-year"),
         ("Duration", measure["duration"], YEARS, "years"),
     ]
     changes = [
