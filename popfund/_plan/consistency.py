@@ -7,6 +7,7 @@ import numpy as np
 
 from popfund._errors import percent_slip
 from popfund._plan.schema import PlanFile, Terms
+from popfund._plan.without_effect import keys_without_effect
 
 if TYPE_CHECKING:
     from popfund._plan.plan import Contents
@@ -90,7 +91,12 @@ def likely_slips(settings: PlanFile, terms: dict[str, Terms]) -> list[str]:
     return found
 
 
-def missing_columns(plan: "Contents") -> Iterator[str]:
+def unmatched(plan: "Contents") -> list[str]:
+    """Warnings where a key or a column lacks another that it needs."""
+    return [*_missing_columns(plan), *keys_without_effect(plan)]
+
+
+def _missing_columns(plan: "Contents") -> Iterator[str]:
     """Warnings where a provision needs a column that a file lacks."""
     simple = [terms.benefit.increases for terms in plan.terms.values() if terms.benefit.increases.simple]
     until = max(

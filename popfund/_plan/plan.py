@@ -11,7 +11,7 @@ import numpy as np
 
 from popfund._errors import Problems
 from popfund._plan.assumptions import IN_SERVICE
-from popfund._plan.consistency import likely_slips, mismatches, missing_columns
+from popfund._plan.consistency import likely_slips, mismatches, unmatched
 from popfund._plan.groups import group_terms
 from popfund._plan.member_files import needs_of, read_census
 from popfund._plan.named_tables import unused_tables, with_tables
@@ -175,7 +175,7 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
         problems.add(*(f"{label}: {problem}" for problem in (*mismatches(plan), *_needed(plan, stand_ins))))
     problems.raise_any()
     notes = [*(note for reading in census.readings for note in reading.notes), *notes]
-    plan.warnings.extend(dict.fromkeys([*notes, *likely_slips(settings, terms), *missing_columns(plan)]))
+    plan.warnings.extend(dict.fromkeys([*notes, *likely_slips(settings, terms), *unmatched(plan)]))
     return plan
 
 
