@@ -1,5 +1,7 @@
 """The measures that a valuation must report: GASB 67, ASOP 4 and 51, and IAS 19."""
 
+from dataclasses import replace
+
 from popfund._accounts.gasb67 import gasb67, unused_return
 from popfund._accounts.ias19 import ias19
 from popfund._accounts.low_default_risk import low_default_risk
@@ -19,9 +21,8 @@ def measures(plan: PlanSource) -> Measures:
         raise InputError(
             f"{stated.label}: measures: missing; ask for gasb67, low_default_risk or ias19 under [measures]"
         )
-    calculation = Calculation(
-        stated.changed({"experience": None}), entry_age=bool(wanted.gasb67) or method_of(stated) in ENTRY_AGE
-    )
+    as_assumed = replace(stated.changed({"experience": None}), warnings=stated.warnings)
+    calculation = Calculation(as_assumed, entry_age=bool(wanted.gasb67) or method_of(stated) in ENTRY_AGE)
     notes = [] if stated.has_fund else ["the plan has no [fund], so net figures count no assets"]
     if stated.settings.members.stated:
         notes.append("the stated liabilities of inactive members do not move with the discount rate")

@@ -1,5 +1,6 @@
 """Why the deficit moved between two valuations a year apart."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from popfund._accounts import movement
@@ -65,7 +66,8 @@ def reconcile(last: PlanSource, this: PlanSource, *, method: str | None = None) 
     _check(before, after, method)
     by_member = has_ids(before) and has_ids(after)
     (_, unchanged), *changed = steps(before, after)
-    first = _calculation(before.changed({"entrants": None}), method, by_member=by_member)
+    closed = replace(before.changed({"entrants": None}), warnings=before.warnings)
+    first = _calculation(closed, method, by_member=by_member)
     second = _calculation(unchanged, method, by_member=by_member)
     loss = (_loss_by_member if by_member else _undivided_loss)(first, second, after, method)
     changes, closing = _priced(changed, loss.valuations, by_member=by_member)
