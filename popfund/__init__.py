@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from popfund._funding.trace import trace
     from popfund._funding.value import value
     from popfund._options.options import options
+    from popfund._page.explore import explore
     from popfund._plan.plan import Plan
     from popfund._policy.long_run import policy
     from popfund._policy.simulate import simulate
@@ -67,6 +68,7 @@ __all__ = [
     "check",
     "compare",
     "example",
+    "explore",
     "measures",
     "model",
     "options",
@@ -103,6 +105,7 @@ _HOMES = {
     "check": "_funding.check",
     "compare": "_funding.compare",
     "example": "_examples",
+    "explore": "_page.explore",
     "measures": "_accounts.measures",
     "model": "_funding.model",
     "options": "_options.options",

@@ -2,13 +2,12 @@
 
 import hashlib
 import json
-import os
 import re
-import shutil
 import subprocess
 
 import fastexcel
 import pytest
+from browser import FLAGS, installed
 from plans import SMALL
 from test_accounts import CENSUS, a_year_on
 from test_accounts import plan as plan_with_ids
@@ -21,7 +20,7 @@ PROBE = """<iframe src="report.html" width="375" height="800" onload="
   document.title = JSON.stringify({
     name: page.querySelector('h1').innerText,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    charts: all('figure svg').map(chart => chart.getBoundingClientRect().width),
+    charts: all('figure svg').map(chart => chart.getBoundingClientRect().width).filter(Boolean),
     repeated: all('[id]').length - new Set(all('[id]').map(element => element.id)).size})
 "></iframe>"""
 
@@ -42,29 +41,14 @@ def test_the_page_leads_with_the_answer_and_stands_alone(page, plan):
     assert text.index(f"<strong>{due:.2%}</strong>") < text.index("<svg")
     assert hashlib.sha256((SMALL.parent / "actives.csv").read_bytes()).hexdigest() in text
     assert "1994 Group Annuity" in text
-    assert text.count("<svg") == text.count("Show the numbers") == 14
+    assert text.count("<svg") == text.count("Show the numbers") == 14 + 3  # three again in today's money
     assert not re.search(r'<script|(?:src|href)="(?!#|data:)|\bnan\b', text)
 
 
 def test_the_page_in_a_browser_at_phone_width(page):
-    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
-        assert not os.environ.get("CI"), "CI must install Chromium"
-        pytest.skip("Chromium is not installed")
+    browser = installed("chromium", "chromium-browser")
     (probe := page.with_name("probe.html")).write_text(PROBE)
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-    ]
-    flags += [
-        "--disable-component-update",
-        "--disable-sync",
-        "--allow-file-access-from-files",
-        f"--user-data-dir={page.parent / 'profile'}",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags = [*FLAGS, "--allow-file-access-from-files", f"--user-data-dir={page.parent / 'profile'}"]
     shown = subprocess.run(
         [browser, *flags, "--dump-dom", probe.as_uri()],
         capture_output=True,

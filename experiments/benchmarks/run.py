@@ -11,6 +11,7 @@ sys.path.append(str(Path(__file__).parent.parent))  # for the real systems
 import funding_risk
 import in_memory
 import large_files
+import live_page
 import whole_process
 from measure import apart
 
@@ -29,6 +30,7 @@ if __name__ == "__main__":
         "scaling": in_memory.scaling,
         "census": lambda: apart(in_memory.census),
         "simulation": funding_risk.simulation,
+        "page": live_page.page,
     }
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"no such part: {', '.join(unknown)}; choose from {', '.join(parts)}")

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from popfund._cli import with_plan, without_plan
+from popfund._cli.explore import explore
 from popfund._errors import InputError, printable
 from popfund._version import __version__
 
@@ -38,6 +39,7 @@ for command in (
     without_plan.options,
     without_plan.tables,
     with_plan.report,
+    explore,
 ):
     app.command()(command)
 

@@ -65,6 +65,7 @@ class Chart:
     names: Sequence[str] = ()  # one for each x, written along the first line
     topic: str = ""  # by which the report picks it
     baseline: Series = field(default_factory=dict)  # some of the series, for the plan as it stands
+    scale: tuple[float, float] | None = None  # of the values, where it is shared with another chart
     money_at: float | None = None  # for money through time: how far into each year the amounts fall
 
     def dated(self, valuation_date: date | None) -> Self:
@@ -122,6 +123,8 @@ class Chart:
             axes.ticklabel_format(axis="x", useOffset=False)
         else:
             axes.xaxis.set_major_formatter(_ticks(self.x_style))
+        if self.scale:
+            axes.update_datalim([(self.x[0], value) for value in self.scale])
         marked = self.points or self.names
         axes.margins(x=0.1 if marked else 0, y=0.1 if marked else 0.05)
         # A level line would otherwise be stretched until its rounding error filled the chart.
@@ -219,6 +222,7 @@ class Chart:
             aspect="auto",
             extent=(self.x[0] - 0.5, self.x[-1] + 0.5, ages[0], ages[-1] + 1),
             interpolation="none",
+            clim=self.scale,
         )
         axes.set(xlabel=self.x_label, ylabel="Age")
         axes.locator_params(axis="x", integer=True, nbins=7, steps=[1, 2, 5, 10])

@@ -1,8 +1,7 @@
 """What an auditor needs: assumptions, conventions, sources and hashes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
-from typing import Any
 
 from popfund._display.listing import TEXT, Column, Listing, accuracy, figures
 from popfund._plan.plan import Contents, stated_rates
@@ -30,7 +29,7 @@ IN_YEARLY_STEPS = {
 }
 
 
-def _flattened(node: Any, path: str, plan: Contents) -> Iterator[tuple[str, Any]]:
+def _flattened(node: object, path: str, plan: Contents) -> Iterator[tuple[str, object]]:
     """Every key that the plan states."""
     if isinstance(node, Frame):
         yield path, repr(node)
@@ -53,7 +52,7 @@ def _flattened(node: Any, path: str, plan: Contents) -> Iterator[tuple[str, Any]
         yield path, "a function" if callable(node) else str(node)
 
 
-def _in_a_line(item: Any, plan: Contents) -> str:
+def _in_a_line(item: object, plan: Contents) -> str:
     """A rule or a step of a schedule, as the plan states it."""
     parts = (
         f"{key} ({value})" if isinstance(value, str) else f"{key} {value}".strip()
@@ -62,48 +61,43 @@ def _in_a_line(item: Any, plan: Contents) -> str:
     return ", ".join(parts)
 
 
-def pairs(title: str, first: str, second: str, rows: dict[str, Any]) -> Listing:
+def pairs(title: str, first: str, second: str, rows: Mapping[str, object]) -> Listing:
     return Listing(title, [Column(first, list(rows)), Column(second, list(rows.values()))])
 
 
 def keys(plan: Contents) -> list[Listing]:
     stated = dict(_flattened(plan.settings, "", plan))
+    inherited = [key for key in stated if key.startswith(tuple(Terms.model_fields))]
     listings = [pairs("The plan's keys", "Key", "Value", stated)]
-    for name, terms in plan.terms.items():
-        if name in plan.settings.groups:
-            own = dict(_flattened(terms, "", plan))
-            dropped = {
-                key: "none" for key in stated if key.startswith(tuple(Terms.model_fields)) and key not in own
-            }
-            differing = {key: value for key, value in own.items() if stated.get(key) != value} | dropped
-            listings += [pairs(f"Keys that differ for {name}", "Key", "Value", differing)] * bool(differing)
-    return [
-        *listings,
-        pairs(
-            "Conventions",
-            "Subject",
-            "Convention",
-            CONVENTIONS | (IN_YEARLY_STEPS if plan.settings.timing.yearly else {}),
-        ),
-    ]
+    for name in plan.settings.groups:
+        group = dict(_flattened(plan.terms[name], "", plan))
+        differing = {key: value for key, value in group.items() if stated.get(key) != value}
+        differing |= {key: "none" for key in inherited if key not in group}
+        if differing:
+            listings.append(pairs(f"Keys that differ for {name}", "Key", "Value", differing))
+    conventions = CONVENTIONS | IN_YEARLY_STEPS if plan.settings.timing.yearly else CONVENTIONS
+    return [*listings, pairs("Conventions", "Subject", "Convention", conventions)]
 
 
 def provenance(plan: Contents, valuation: Valuation) -> list[Listing]:
-    tables: dict[str, str] = {}
-    for terms in plan.terms.values():
-        for rates in stated_rates(terms).values():
-            tables |= {
-                name: source or "Supplied with the plan"
-                for name, source in sources(rates, plan.files).items()
-            }
+    tables = {
+        name: source or "Supplied with the plan"
+        for terms in plan.terms.values()
+        for rates in stated_rates(terms).values()
+        for name, source in sources(rates, plan.files).items()
+    }
     run = [
         ("popfund", __version__, TEXT, ""),
         *((library, version(library), TEXT, "") for library in ("jax", "diffrax")),
         ("The arithmetic is accurate to", accuracy(valuation.numerical_error or 0.0), TEXT, ""),
     ]
-    note = "Accuracy is the largest gap between two resolutions of the solver."
-    return [
-        *[pairs("Sources of tables", "Table", "Source", tables)] * bool(tables),
-        *[pairs("Inputs", "File", "SHA-256", plan.hashes())] * bool(plan.hashes()),
-        figures("Versions and accuracy", run, [note]),
+    listings = [
+        pairs("Sources of tables", "Table", "Source", tables),
+        pairs("Inputs", "File", "SHA-256", plan.hashes()),
+        figures(
+            "Versions and accuracy",
+            run,
+            ["Accuracy is the largest gap between two resolutions of the solver."],
+        ),
     ]
+    return [listing for listing in listings if len(listing)]

@@ -10,7 +10,7 @@ from popfund._funding.check import inspected
 from popfund._funding.compare import compared
 from popfund._funding.equation import ENTRY_AGE, contribution_by_surplus
 from popfund._funding.project import projected
-from popfund._funding.revaluation import ABSORBING, look_ahead
+from popfund._funding.revaluation import ABSORBING, Future, look_ahead
 from popfund._funding.sensitivity import chosen_keys, differentiated
 from popfund._funding.value import valued
 from popfund._plan.experience import stress_of
@@ -31,6 +31,7 @@ from popfund._solver.timeline import Timeline
 from popfund._solver.totals import Wanted
 
 SURPLUSES = (-1.0, -0.9, -0.75, -0.5, -0.25, 0.0, 0.5, 1.0, 1.5, 2.0)
+PATHS = 10_000
 
 
 class StressTest(NamedTuple):
@@ -56,70 +57,96 @@ class Findings(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        results = [
-            result for result in (*self, self.stress and self.stress.methods) if isinstance(result, Result)
-        ]
+        under_stress = self.stress.methods if self.stress else None
+        results = [result for result in (*self, under_stress) if isinstance(result, Result)]
         return list(dict.fromkeys(warning for result in results for warning in result.warnings))
+
+
+def clearing_period(plan: Contents) -> int:
+    """For comparing methods. Left unpaid, today's deficit would compound and hide how they differ."""
+    policy = plan.settings.policy or Policy.model_construct()
+    return policy.initial_years or policy.amortization_years
+
+
+def is_random(plan: Contents) -> bool:
+    policy = plan.settings.policy
+    return bool(policy and (policy.volatility or policy.returns))
 
 
 def work_out(source: Plan, years: int, since: PlanSource | None) -> Findings:
     stated = contents(source)
-    policy, stressed = stated.settings.policy, stress_of(stated) is not None
-    reconciliation = (
-        None if since is None else reconcile(since, source)
-    )  # first, as it is the likeliest to refuse
+    policy = stated.settings.policy
+    stressed = stress_of(stated) is not None
+    # First, as it is the likeliest to refuse.
+    reconciliation = None if since is None else reconcile(since, source)
+
     plan = stated.changed({"experience": None}) if stressed else stated
     calculation = Calculation(plan, entry_age=method_of(plan) in ENTRY_AGE or None)
-    methods = tuple(dict.fromkeys([*calculation.methods, *{method_of(plan)}.intersection(ENTRY_AGE)]))
+    methods = calculation.methods
+    if method_of(plan) in ENTRY_AGE and method_of(plan) not in methods:
+        methods += (method_of(plan),)
     wanted = Wanted(methods, causes=True, costs_by_cause=policy is not None)
-    # Left unpaid, today's deficit would compound and hide how the methods differ.
-    periods = policy or Policy.model_construct()
-    period = periods.initial_years or periods.amortization_years
-    future = projection = comparison = simulation = stress = expected = None
+    future = None
     if not calculation.unbounded:
         future = look_ahead(
             calculation, wanted._replace(cash=True, surfaces=True), years + LOOK_BEYOND, methods
         )
-        projection = projected(calculation, future, years)
-        expected = course(future, policy, years) if policy or stressed else None
     today = future.assumed if future else calculation.solve(wanted)
+
     valuation = valued(calculation, today, policy.method if policy else None)
+    charged = valuation.standard_contribution is not None
+    period = clearing_period(plan) if future else None
+    expected = course(future, policy, years) if future and (policy or stressed) else None
+    asks_for_measures = stated.settings.measures and stated.settings.measures.model_fields_set
+    return Findings(
+        valuation=valuation,
+        inspection=inspected(calculation, []),
+        sensitivity=_sensitivity(calculation),
+        by_surplus=_by_surplus(calculation, today),
+        expected=expected if policy else None,
+        projection=projected(calculation, future, years) if future else None,
+        comparison=compared(calculation, today, future, years, period) if charged else None,
+        simulation=_simulation(calculation, future, years) if future and is_random(plan) else None,
+        stress=_stress_test(stated, expected, methods, charged=charged) if stressed and expected else None,
+        measures=measures(source) if asks_for_measures else None,
+        reconciliation=reconciliation,
+    )
+
+
+def _sensitivity(calculation: Calculation) -> Sensitivity:
     quick = calculation.quickest
-    sensitivity = differentiated(
+    return differentiated(
         quick, quick.latest, chosen_keys(calculation, None), chosen=False, about=calculation
     )
-    if charged := valuation.standard_contribution is not None:
-        comparison = compared(calculation, today, future, years, period if future else None)
-    if future and policy and (policy.volatility or policy.returns):
-        amortizing = policy.statutory_rate is None and policy.method not in ABSORBING
-        horizon, solved = (None, None) if policy.returns else (years, (calculation, future))
-        simulation = simulated(plan, horizon, 10_000, 0, rank=amortizing, solved=solved)
-    if stressed and expected:
-        tested = Calculation(stated, entry_age=None)
-        actual = look_ahead(tested, Wanted(methods), years + max(periods.longest_period, period), methods)
-        by_method = compared(tested, actual.assumed, actual, years, period) if charged else None
-        stress = StressTest(expected, course(actual, policy, years), by_method)
-    return Findings(
-        valuation,
-        inspected(calculation, []),
-        sensitivity,
-        _by_surplus(calculation, plan, today),
-        expected if policy else None,
-        projection,
-        comparison,
-        simulation,
-        stress,
-        measures(source) if stated.settings.measures and stated.settings.measures.model_fields_set else None,
-        reconciliation,
+
+
+def _simulation(calculation: Calculation, future: Future, years: int) -> Simulation:
+    plan = calculation.plan
+    policy = plan.settings.policy
+    assert policy is not None
+    amortizes = policy.statutory_rate is None and policy.method not in ABSORBING
+    if policy.returns:  # the file sets the horizon
+        return simulated(plan, None, PATHS, 0, rank=amortizes)
+    return simulated(plan, years, PATHS, 0, rank=amortizes, solved=(calculation, future))
+
+
+def _stress_test(plan: Contents, expected: Course, methods: tuple[str, ...], *, charged: bool) -> StressTest:
+    years = len(expected.contribution_rate)
+    policy = plan.settings.policy
+    period = clearing_period(plan)
+    calculation = Calculation(plan, entry_age=None)
+    actual = look_ahead(
+        calculation, Wanted(methods), years + (policy.longest_period if policy else period), methods
     )
+    by_method = compared(calculation, actual.assumed, actual, years, period) if charged else None
+    return StressTest(expected, course(actual, policy, years), by_method)
 
 
-def _by_surplus(calculation: Calculation, plan: Contents, today: Timeline) -> dict[float, float]:
+def _by_surplus(calculation: Calculation, today: Timeline) -> dict[float, float]:
     if not calculation.has_entrants or calculation.endless:
         return {}
-    steady = Timeline(
-        calculation.layout, today.totals, 0, Assumptions(plan.changed({"entrants.surplus": 0.0}).terms)
-    )
-    return contribution_by_surplus(
-        steady, sorted({*SURPLUSES, plan.settings.entrants.surplus} - {float("inf")})
-    )
+    plan = calculation.plan
+    usual_hiring = Assumptions(plan.changed({"entrants.surplus": 0.0}).terms)
+    steady = Timeline(calculation.layout, today.totals, 0, usual_hiring)
+    surpluses = {*SURPLUSES, plan.settings.entrants.surplus} - {float("inf")}
+    return contribution_by_surplus(steady, sorted(surpluses))

@@ -5,15 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from popfund._display.charts import Chart
+from popfund._display.charts import YEAR, Chart
 from popfund._display.listing import GENERAL, SHARE, Listing
 from popfund._funding.revaluation import ABSORBING
 from popfund._plan.plan import Contents
 from popfund._policy.course import Course
 from popfund._report import assumptions, audit
 from popfund._report.findings import Findings
-from popfund._results.result import YEAR, rate_style, rate_unit, shown
+from popfund._report.sample_rates import sample_rates
+from popfund._results.result import rate_style, rate_unit, shown
 from popfund._results.simulation import Simulation
+
+FANS = "The darker band holds half of the outcomes, and the lighter one nine tenths."
 
 
 @dataclass(frozen=True)
@@ -22,123 +25,116 @@ class Part:
     text: str
     charts: list[Chart] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
+    records_inputs: bool = False  # and so is never rounded
 
 
-def parts(plan: Contents, found: Findings) -> list[Part]:
+def parts(plan: Contents, findings: Findings) -> list[Part]:
+    sections = [*_today(findings), *_ahead(plan, findings), *_risks(plan, findings), *_basis(plan, findings)]
     name = plan.settings.name
-    sections = [*_today(plan, found), *_ahead(plan, found), *_risks(plan, found), *_basis(plan, found)]
     return [
-        replace(part, listings=[_unnamed(listing, name) for listing in part.listings]) for part in sections
+        replace(part, listings=[unnamed(listing, name) for listing in part.listings]) for part in sections
     ]
 
 
-def _today(plan: Contents, found: Findings) -> Iterator[Part]:
+def _today(findings: Findings) -> Iterator[Part]:
     text = "What the benefits are worth today, and what is there to pay for them."
-    yield Part("The figures", text, [], shown(found.valuation, "method", "", "equation")[1])
-    if found.reconciliation:
+    _, listings = shown(findings.valuation, "method", "", "equation")
+    yield Part("The figures", text, listings=listings)
+    if findings.reconciliation:
         text = (
             "How last year's position became this year's. A loss adds to the deficit, and a gain is negative."
         )
-        yield Part("Gain and loss", text, *shown(found.reconciliation, ""))
-    if found.measures:
+        yield Part("Gain and loss", text, *shown(findings.reconciliation, ""))
+    if findings.measures:
         text = "The same benefits, measured as accounting and actuarial standards ask."
-        yield Part("Other measures", text, *shown(found.measures, ""))
+        yield Part("Other measures", text, *shown(findings.measures, ""))
 
 
-def _ahead(plan: Contents, found: Findings) -> Iterator[Part]:
-    if found.expected:
+def _ahead(plan: Contents, findings: Findings) -> Iterator[Part]:
+    if findings.expected:
         text = "Where the plan's own policy leads if the assumptions hold."
-        yield Part(
-            "The funding policy",
-            text,
-            _courses(plan, {"Under the policy": found.expected}, "under the policy"),
-        )
-    if found.projection:
+        charts = course_charts(plan, {"Under the policy": findings.expected}, "under the policy")
+        yield Part("The funding policy", text, charts)
+    if findings.projection:
         text = "What goes out and comes in each year at the steady contribution, and the fund that results."
-        if found.valuation.standard_contribution is None:
+        if findings.valuation.standard_contribution is None:
             text = "What goes out each year, and the fund that results."
-        elif found.expected:
+        elif findings.expected:
             text += " That contribution is the one level rate that pays for everything, and not the policy's."
-        yield Part("Cash flows", text, shown(found.projection, "")[0])
-        if charts := shown(found.projection, "workforce")[0]:
+        charts, _ = shown(findings.projection, "")
+        yield Part("Cash flows", text, charts)
+        charts, _ = shown(findings.projection, "workforce")
+        if charts:
             text = "How many are in service at each age, and how long they have served, as the years pass."
             yield Part("The workforce", text, charts)
-    if found.comparison:
-        text = "Every method pays for the same benefits. They differ in how soon the money goes in."
-        if period := found.comparison.amortization_years:
-            text += (
-                " In the charts, a method that leaves a surplus or deficit out of its rate "
-                f"clears it over {period} years."
-            )
-        charts, listings = shown(found.comparison, "")
-        yield Part("Cost methods", text, charts + _against_surplus(plan, found.by_surplus), listings)
+    if findings.comparison:
+        charts, listings = shown(findings.comparison, "")
+        charts += _against_surplus(plan, findings.by_surplus)
+        yield Part("Cost methods", about_methods(findings.comparison.amortization_years), charts, listings)
 
 
-def _risks(plan: Contents, found: Findings) -> Iterator[Part]:
+def about_methods(period: int | None) -> str:
+    text = "Every method pays for the same benefits. They differ in how soon the money goes in."
+    if period:
+        text += (
+            " In the charts, a method that leaves a surplus or deficit out of its rate "
+            f"clears it over {period} years."
+        )
+    return text
+
+
+def _risks(plan: Contents, findings: Findings) -> Iterator[Part]:
     text = "How far the answer moves when one assumption changes and the rest stay as they are."
     if plan.settings.policy:
         text += " The liability here is on the unit credit method, and the contribution is the steady one."
-    yield Part("Sensitivities", text, *shown(found.sensitivity, ""))
-    if stress := found.stress:
-        charts = _courses(
-            plan, {"As assumed": stress.assumed, "Under the stress": stress.actual}, "under stress"
-        )
+    yield Part("Sensitivities", text, *shown(findings.sensitivity, ""))
+    if stress := findings.stress:
+        courses = {"As assumed": stress.assumed, "Under the stress": stress.actual}
+        charts = course_charts(plan, courses, "under stress")
         if stress.methods:
-            charts.append(replace(shown(stress.methods, "")[0][0], title="How each cost method absorbs it"))
+            (rates, _), _ = shown(stress.methods, "")
+            charts.append(replace(rates, title="How each cost method absorbs it"))
         text = "What happens if experience differs as below, while each valuation keeps to the assumptions."
         yield Part("Stress test", text, charts, [assumptions.experience(plan)])
-    if found.simulation:
-        yield Part("Funding risk", _about_risk(found.simulation), *shown(found.simulation, ""))
+    if findings.simulation:
+        yield Part("Funding risk", _about_risk(findings.simulation), *shown(findings.simulation, ""))
 
 
-def _basis(plan: Contents, found: Findings) -> Iterator[Part]:
-    members, files = (shown(found.inspection, topic)[1] for topic in ("members", "files"))
-    listings = [*members, *assumptions.in_words(plan), *_rates(found)]
-    yield Part("Assumptions", "Everything that the figures rest on.", [], listings)
+def _basis(plan: Contents, findings: Findings) -> Iterator[Part]:
+    _, members = shown(findings.inspection, "members")
+    listings = [*members, *assumptions.in_words(plan), *sample_rates(findings.inspection)]
+    yield Part("Assumptions", "Everything that the figures rest on.", listings=listings, records_inputs=True)
+    _, files = shown(findings.inspection, "files")
+    listings = [*audit.keys(plan), *files, *audit.provenance(plan, findings.valuation)]
     text = "Enough to tie this report to its inputs and run it again."
-    yield Part("Audit trail", text, [], [*audit.keys(plan), *files, *audit.provenance(plan, found.valuation)])
+    yield Part("Audit trail", text, listings=listings, records_inputs=True)
 
 
-def _rates(found: Findings) -> list[Listing]:
-    """Classes with the same rates share a table."""
-    alike: dict[str, list[Listing]] = {}
-    for listing in shown(found.inspection, "rates")[1]:
-        alike.setdefault(repr(listing.cells()), []).append(listing)
-    note = "For a member who joins at 25, on today's mortality. A blank is a rate that does not apply."
-    whose = (
-        "; ".join(filter(None, (own.title.partition(": ")[2] for own in same))) for same in alike.values()
-    )
-    return [
-        replace(same[0], title=f"Sample rates{names and ': '}{names}", notes=[note])
-        for same, names in zip(alike.values(), whose, strict=True)
-    ]
-
-
-def _courses(plan: Contents, courses: dict[str, Course], which: str) -> list[Chart]:
-    rates = {name: own.contribution_rate for name, own in courses.items()}
-    ratios = {name: own.funded_ratio for name, own in courses.items()}
+def course_charts(plan: Contents, courses: dict[str, Course], which: str) -> list[Chart]:
+    rates = {name: course.contribution_rate for name, course in courses.items()}
+    ratios = {name: course.funded_ratio for name, course in courses.items()}
     time = np.arange(len(next(iter(ratios.values()))))
     unit = f"Contribution, {rate_unit(plan.base)}"
+    per_head = None if plan.salaried else 0.5
     charts = [
-        Chart(f"Contributions {which}", YEAR, unit, time[:-1], rates, rate_style(plan.base)),
+        Chart(
+            f"Contributions {which}", YEAR, unit, time[:-1], rates, rate_style(plan.base), money_at=per_head
+        ),
         Chart(f"The funded ratio {which}", YEAR, "Assets over the liability", time, ratios, SHARE),
     ]
-    return [chart for chart in charts if np.isfinite(list(chart.series.values())).any()]
+    return [chart for chart in charts if np.isfinite(np.array(list(chart.series.values()))).any()]
 
 
-def _unnamed(listing: Listing, plan: str) -> Listing:
-    """The report's heading already names the plan."""
-    if listing.title != plan and not listing.title.startswith(f"{plan}: "):
-        return listing
-    title = listing.title.removeprefix(f"{plan}: ") if listing.title != plan else "In brief"
-    return replace(listing, title=title[0].upper() + title[1:])
+def unnamed(listing: Listing, plan_name: str) -> Listing:
+    """The page's heading already names the plan."""
+    if listing.title == plan_name:
+        return replace(listing, title="In brief")
+    title = listing.title.removeprefix(f"{plan_name}: ")
+    return listing if title == listing.title else replace(listing, title=title[0].upper() + title[1:])
 
 
 def _about_risk(simulation: Simulation) -> str:
-    text = (
-        "What the funding policy leads to when returns vary. "
-        "The darker band holds half of the outcomes, and the lighter one nine tenths."
-    )
+    text = f"What the funding policy leads to when returns vary. {FANS}"
     if simulation.method in ABSORBING:
         text += " The policy's method has no liability, so the funded ratio uses unit credit's."
     if simulation.ranking:
@@ -146,22 +142,47 @@ def _about_risk(simulation: Simulation) -> str:
             " The frontier shows the steadiest policies, "
             "labelled with their years of asset averaging / years of amortization."
         )
+        text += edge_of_search(simulation.ranking)
     return text
+
+
+def edge_of_search(ranking: dict[str, np.ndarray]) -> str:
+    """Says so where a longer period than any tried might do better. None can be shorter than a year."""
+    best = ranking["efficient"]
+    at_edge = np.zeros_like(best)
+    limits = []
+    for name in ("averaging", "amortization"):
+        longest = ranking[name] == ranking[name].max()
+        if (best & longest).any():
+            at_edge |= best & longest
+            limits.append(f"{ranking[name].max()} years of {name}")
+    if not limits:
+        return ""
+    count = at_edge.sum()
+    which = (
+        "All of them lie"
+        if count == best.sum()
+        else f"Of these {best.sum()}, {count} {'lies' if count == 1 else 'lie'}"
+    )
+    return (
+        f" {which} at the edge of the search, at {' or '.join(limits)}, so periods longer than those tried "
+        "may be steadier still. Steadiness is all that is measured: longer periods also leave more to later "
+        "generations."
+    )
 
 
 def _against_surplus(plan: Contents, rates: dict[float, float]) -> list[Chart]:
     if len(rates) < 2:
         return []
-    own = plan.settings.entrants.surplus
-    return [
-        Chart(
-            "The contribution against hiring",
-            "Surplus of entrants, f (-1 closes the plan, 1 doubles hiring)",
-            f"Contribution, {rate_unit(plan.base)}",
-            list(rates),
-            {"Standard contribution": list(rates.values())},
-            rate_style(plan.base),
-            x_style=GENERAL,
-            points={"This plan": (own, rates[own])} if own in rates else {},
-        )
-    ]
+    surplus = plan.settings.entrants.surplus
+    chart = Chart(
+        "The contribution against hiring",
+        "Surplus of entrants, f (-1 closes the plan, 1 doubles hiring)",
+        f"Contribution, {rate_unit(plan.base)}",
+        list(rates),
+        {"Standard contribution": list(rates.values())},
+        rate_style(plan.base),
+        x_style=GENERAL,
+        points={"This plan": (surplus, rates[surplus])} if surplus in rates else {},
+    )
+    return [chart]

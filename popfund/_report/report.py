@@ -1,19 +1,37 @@
 """One page or one workbook with the answer, the charts behind it, and the audit trail."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from popfund import _limits as limits
 from popfund._display.listing import Column, Listing
 from popfund._display.output import atomically, check_target, write_workbook
 from popfund._plan.plan import Contents, Plan, PlanSource, contents
-from popfund._report import summary
+from popfund._report import rounding, summary
 from popfund._report.findings import work_out
 from popfund._report.parts import Part, parts
+from popfund._report.todays_money import deflator
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+HERE = Path(__file__).parent
+YEARS = 50
+
+
+class Report(NamedTuple):
+    plan: Contents
+    caveat: str
+    headline: list[tuple[str, str]]
+    sentences: list[str]
+    warnings: list[str]
+    parts: list[Part]
 
 
 def report(
-    plan: PlanSource, output: str | os.PathLike[str], *, years: int = 50, since: PlanSource | None = None
+    plan: PlanSource, output: str | os.PathLike[str], *, years: int = YEARS, since: PlanSource | None = None
 ) -> Path:
     """Writes the report, as a page for a name ending in .html and as a workbook for .xlsx.
 
@@ -24,53 +42,74 @@ def report(
         since: Last year's plan, for a section on gain and loss.
     """
     limits.check_count("years", years, limits.YEARS, 2)
-    plan, last, path = Plan(plan), None if since is None else Plan(since), Path(output)
-    stated = contents(plan)
-    check_target(
-        path, (".html", ".xlsx"), [*stated.files.paths, *(contents(last).files.paths if last else ())]
-    )
-    found = work_out(plan, years, last)
-    sections, warnings = parts(stated, found), found.warnings
-    sentences = summary.sentences(found, has_fund=stated.has_fund)
-    check_target(path, (), stated.files.paths)  # a file of returns has been read by now
-    if path.suffix.lower() == ".xlsx":
-        lines = [*sentences, *(f"Warning: {warning}" for warning in warnings)]
-        write_workbook(path, _sheets(Listing(plan.name, [Column("", [])], lines), sections))
-    else:
-        page = _page(
-            stated, summary.headline(found.valuation, has_fund=stated.has_fund), sentences, warnings, sections
-        )
-        with atomically(path) as draft:
-            draft.write_text(page, encoding="utf-8")
+    path = Path(output)
+    write_report(Plan(plan), path, years=years, last=None if since is None else Plan(since))
     return path
 
 
-def _sheets(opening: Listing, parts: list[Part]) -> dict[str, list[Listing]]:
-    sheets = {"Summary": [opening, *parts[0].listings]}
-    for part in parts[1:]:
-        about = Listing(part.title, [Column("", [])], [part.text])
-        sheets |= {part.title: [about, *part.listings]} if part.listings else {}
-        sheets |= {chart.title: [chart.listing()] for chart in part.charts}
+def write_report(
+    plan: Plan,
+    path: Path,
+    *,
+    years: int = YEARS,
+    last: Plan | None = None,
+    opening: Sequence[Part] = (),
+    caveat: str = "",
+) -> None:
+    """A page may carry a `caveat` above its headline, and `opening` sections ahead of its own."""
+    stated = contents(plan)
+    earlier_inputs = contents(last).files.paths if last else ()
+    check_target(path, (".html", ".xlsx"), [*stated.files.paths, *earlier_inputs])
+    findings = work_out(plan, years, last)
+    content = Report(
+        plan=stated,
+        caveat=caveat,
+        headline=summary.headline(findings.valuation, has_fund=stated.has_fund),
+        sentences=summary.sentences(findings, has_fund=stated.has_fund),
+        warnings=findings.warnings,
+        parts=[*opening, *parts(stated, findings)],
+    )
+    check_target(path, (), stated.files.paths)  # a file of returns has been read by now
+    if path.suffix.lower() == ".xlsx":
+        write_workbook(path, _sheets(content))
+        return
+    page = templates(HERE).get_template("page.html")
+    text = page.render(**content._asdict(), deflator=deflator(stated), rounding=rounding.NOTE)
+    with atomically(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def _prose(title: str, lines: list[str]) -> Listing:
+    return Listing(title, [Column("", [])], lines)
+
+
+def _sheets(content: Report) -> dict[str, list[Listing]]:
+    """Every figure in full. Amounts in today's money have a sheet of their own."""
+    settings = content.plan.settings
+    prices = deflator(content.plan)
+    first, *rest = content.parts
+    lines = [*content.sentences, *(f"Warning: {warning}" for warning in content.warnings)]
+    sheets = {"Summary": [_prose(settings.name, lines), *first.listings]}
+    in_todays_money = []
+    for part in rest:
+        if part.listings:
+            sheets[part.title] = [_prose(part.title, [part.text]), *part.listings]
+        for chart in part.charts:
+            sheets[chart.title] = [chart.dated(settings.valuation_date).listing()]
+            if prices and chart.money_at is not None:
+                in_todays_money.append(chart.deflated(prices.rate).dated(settings.valuation_date).listing())
+    if prices and in_todays_money:
+        about = _prose("In today's money", [f"Amounts are {prices.words}."])
+        sheets[about.title] = [about, *in_todays_money]
     return sheets
 
 
-def _page(
-    plan: Contents,
-    headline: list[tuple[str, str]],
-    sentences: list[str],
-    warnings: list[str],
-    parts: list[Part],
-) -> str:
+def templates(folder: Path) -> "Environment":
+    """Those in a folder, with the report's own."""
     from jinja2 import Environment, FileSystemLoader
 
-    pages = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    environment = Environment(
+        loader=FileSystemLoader([folder, HERE]), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    return pages.get_template("page.html").render(
-        name=plan.settings.name,
-        date=plan.settings.valuation_date,
-        headline=headline,
-        sentences=sentences,
-        warnings=warnings,
-        parts=parts,
-    )
+    environment.filters["rounded"] = rounding.rounded
+    return environment

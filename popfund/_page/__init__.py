@@ -1,0 +1,1 @@
+"""A live page for what-if questions about one plan."""

@@ -1,0 +1,117 @@
+"""One plan's scenarios: each is solved by the library, and the latest are remembered."""
+
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+from popfund._errors import InputError, printable
+from popfund._funding.value import value
+from popfund._page.controls import Changes, Settings
+from popfund._page.estimates import Estimator, derivatives_by, smooth_keys
+from popfund._page.helper import Helpers
+from popfund._page.offered import controls_for
+from popfund._page.views import VIEWS, Shown, beside
+from popfund._plan.plan import Plan, contents
+from popfund._report.assumptions import has_service
+from popfund._report.findings import is_random
+from popfund._report.parts import Part
+from popfund._report.summary import Headline, leading
+from popfund._report.todays_money import deflator
+
+T = TypeVar("T")
+REMEMBERED = 200
+
+
+class Solved(NamedTuple):
+    headline: Headline
+    warnings: list[str]
+
+
+def solved(plan: Plan) -> Solved:
+    stated = contents(plan)
+    policy = stated.settings.policy
+    valuation = value(plan, method=policy.method if policy else None, estimate_error=False)
+    return Solved(leading(valuation, has_fund=stated.has_fund), valuation.warnings)
+
+
+class WhatIf:
+    """`given` are the changes that were made to the plan file before the page opened."""
+
+    def __init__(self, plan: Plan, given: Changes) -> None:
+        self.plan = plan
+        self.given = given
+        self.contents = contents(plan)
+        self.controls = controls_for(self.contents)
+        self.views = {
+            name: view for name, view in VIEWS.items() if has_service(self.contents) or not view.needs_service
+        }
+        self.helpers = Helpers()
+        self.estimator: Estimator | None = None
+        self._answers: dict[tuple[object, str], Any] = {}
+        # Each kind of work takes its turn, so that a slow chart never holds up the headline.
+        self._turns: dict[object, threading.Lock] = {}
+
+    def differentiate(self) -> None:
+        """Slow, so it is run once and in the background. The page works without it."""
+        numbers = smooth_keys(self.contents, self.controls)
+        try:
+            derivatives = self.helpers.run(partial(derivatives_by, self.plan, list(numbers)))
+        except InputError as error:
+            if not self.helpers.stopped:
+                logging.getLogger("popfund").warning(f"the page gives no estimates: {error.problems[0]}")
+            return
+        self.estimator = Estimator(self.plan, numbers, derivatives)
+
+    def answer(self, work: Callable[[Plan], T], changes: Changes) -> T:
+        key = work, repr(changes)
+        with self._turns.setdefault(work, threading.Lock()):
+            if (answer := self._answers.pop(key, None)) is None:
+                answer = work(self.plan.with_changes(changes))
+            self._answers[key] = answer
+            for oldest in list(self._answers)[:-REMEMBERED]:
+                self._answers.pop(oldest, None)
+        return answer
+
+    def if_any(self, work: Callable[[Plan], T], changes: Changes) -> T | None:
+        """For the plan as it stands, which may have no answer where a scenario has one."""
+        try:
+            return self.answer(work, changes)
+        except InputError:
+            return None
+
+    def reasons(self, error: InputError) -> list[str]:
+        """Without the plan file's path, as the page has only the one plan."""
+        return [printable(line.removeprefix(f"{self.contents.label}: ")) for line in str(error).splitlines()]
+
+    def estimate(self, settings: Settings, last_solved: Settings) -> Headline | None:
+        """Never solves anything."""
+        before = self.controls.changes(last_solved)
+        anchor: Solved | None = self._answers.get((solved, repr(before)))
+        if self.estimator is None or anchor is None:
+            return None
+        return self.estimator.estimate(anchor.headline, before, self.controls.changes(settings))
+
+    def in_todays_money(self, part: Part, changes: Changes) -> Part:
+        """Each scenario is deflated by its own inflation, or else all by the same stand-in."""
+        prices = deflator(self.contents)
+        if prices is None:
+            return part
+        rate = changes.get("economy.inflation", prices.rate)
+        return replace(part, charts=[chart.deflated(rate) for chart in part.charts])
+
+    def view(self, name: str, settings: Settings, *, todays_money: bool) -> Shown:
+        changes = self.controls.changes(settings)
+        show = self.views[name].show
+        part, warnings = self.answer(show, changes)
+        if todays_money:
+            part = self.in_todays_money(part, changes)
+        unchanged: Changes = {}
+        if name == "outcomes" and not is_random(self.contents):
+            unchanged = self.controls.changes(self.controls.settings({"volatility": settings["volatility"]}))
+            part = replace(part, text=f"{part.text} The plan as it stands is given the same volatility.")
+        if changes != unchanged and (standing := self.if_any(show, unchanged)):
+            part = beside(part, self.in_todays_money(standing.part, {}) if todays_money else standing.part)
+        return Shown(part, warnings)
