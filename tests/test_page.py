@@ -126,7 +126,7 @@ def test_a_session_in_a_browser(address, what_if, plan, cli, tmp_path, monkeypat
 
         page.type("interest", 1)
         page.settle()
-        assert "this open plan has no solution" in page["#reasons"].text
+        assert "open plan has no solution" in page["#reasons"].text
         assert page.figures() == {}
         page["[type=reset]"].send_keys(Keys.ENTER)
         page.settle()

@@ -16,7 +16,7 @@ from popfund._display.listing import SHARE, Column, Listing, money
 from popfund._display.output import write_csv
 from popfund._errors import InputError, brief, printable
 from popfund._page.controls import Controls, Settings
-from popfund._page.views import course_of
+from popfund._page.views import outlook_of
 from popfund._page.what_if import WhatIf, solved
 from popfund._policy.course import Course
 from popfund._readers.series.scenarios import BARE_KEYS
@@ -64,7 +64,7 @@ def side_by_side(what_if: WhatIf, scenarios: list[Scenario]) -> Part:
         figures[name] = []
         try:
             figures[name] += what_if.answer(solved, changes).headline
-            courses[name], _ = what_if.answer(course_of, changes)
+            courses[name] = what_if.answer(outlook_of, changes).course
         except InputError as error:
             notes.append(f"{name}: {' '.join(what_if.reasons(error))}")
             continue

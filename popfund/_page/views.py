@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from popfund._display.listing import AMOUNT, money
 from popfund._errors import InputError
 from popfund._funding.compare import compare
 from popfund._funding.project import project
-from popfund._plan.plan import Plan, contents
+from popfund._plan.plan import Contents, Plan, contents
 from popfund._policy.course import Course, course, future_for
 from popfund._policy.simulate import simulate
 from popfund._report.findings import clearing_period, is_random
 from popfund._report.parts import FANS, Part, about_methods, course_charts, unnamed
+from popfund._results.comparison import Comparison
+from popfund._results.projection import Projection
 from popfund._results.result import METHODS, shown
+from popfund._results.simulation import Simulation
 
 YEARS = 50
 RIVALS = (METHODS["unit_credit"], METHODS["aggregate"])
@@ -27,87 +30,96 @@ class Shown(NamedTuple):
     warnings: list[str]
 
 
-def course_of(plan: Plan) -> tuple[Course, list[str]]:
+class Outlook(NamedTuple):
+    course: Course
+    warnings: list[str]
+
+
+def outlook_of(plan: Plan) -> Outlook:
     stated = contents(plan)
     calculation, future = future_for(stated, YEARS)
-    return course(future, stated.settings.policy, YEARS), calculation.warnings
+    return Outlook(course(future, stated.settings.policy, YEARS), calculation.warnings)
 
 
-def _outlook(plan: Plan) -> Shown:
-    path, warnings = course_of(plan)
-    text = "Where the funding policy leads, with a new valuation each year."
-    if contents(plan).settings.policy is None:
-        text = "Where the steady contribution leads, when it is set afresh each year."
-    return Shown(Part("", text, course_charts(contents(plan), {"This scenario": path}, "ahead")), warnings)
+def _projection(plan: Plan) -> Projection:
+    return project(plan, years=YEARS)
 
 
-def _cash_flows(plan: Plan) -> Shown:
-    projection = project(plan, years=YEARS)
+def _comparison(plan: Plan) -> Comparison:
+    return compare(plan, years=YEARS, amortization_years=clearing_period(contents(plan)))
+
+
+def _simulation(plan: Plan) -> Simulation:
+    if not is_random(contents(plan)):
+        raise InputError(
+            "Nothing in this plan is random. Set the return volatility to see a range of outcomes."
+        )
+    return simulate(plan)
+
+
+def _outlook(plan: Contents, outlook: Outlook) -> Part:
+    text = "Where the contribution and the funding lead, with a new valuation each year."
+    return Part("", text, course_charts(plan, {"This scenario": outlook.course}, "ahead"))
+
+
+def _cash_flows(_plan: Contents, projection: Projection) -> Part:
     flows = {"Benefits, B(t)": projection.benefit_rate, "Contributions, C(t)": projection.contribution_rate}
     style = money(*projection.fund, *projection.benefit_rate)
     charts = [
-        Chart("Benefits and contributions", YEAR, "A year", projection.time, flows, style, money_at=0),
+        Chart("Benefits and contributions", YEAR, "Paid a year", projection.time, flows, style, money_at=0),
         Chart("The fund", YEAR, "Assets", projection.time, {"Fund": projection.fund}, style, money_at=0),
     ]
     text = (
-        "What goes out and comes in at the steady contribution, the one level rate that pays for everything."
+        "What goes out and comes in at the steady contribution: the one level rate that pays for everything, "
+        "whatever the funding policy."
     )
-    if contents(plan).settings.policy:
-        text += " The outlook shows the funding policy's own rate."
-    return Shown(Part("", text, charts), projection.warnings)
+    if projection.standard_contribution is None:
+        text = "What goes out each year, and the fund that results."
+    return Part("", text, charts)
 
 
-def _methods(plan: Plan) -> Shown:
-    period = clearing_period(contents(plan))
-    comparison = compare(plan, years=YEARS, amortization_years=period)
+def _methods(plan: Contents, comparison: Comparison) -> Part:
     (rates, funds), listings = shown(comparison, "")
     charts = [
         replace(chart, title=title, series={name: chart.series[name] for name in RIVALS})
         for chart, title in ((rates, "Unit credit against aggregate"), (funds, "The fund under each"))
     ]
     charts.append(replace(rates, title="Every method"))
-    listings = [unnamed(listing, plan.name) for listing in listings]
-    return Shown(Part("", about_methods(period), charts, listings), comparison.warnings)
+    listings = [unnamed(listing, plan.settings.name) for listing in listings]
+    return Part("", about_methods(comparison.amortization_years), charts, listings)
 
 
-def _workforce(plan: Plan) -> Shown:
-    projection = project(plan, years=YEARS)
+def _workforce(plan: Contents, projection: Projection) -> Part:
     time = projection.time
     charts = [Chart("Members in service", YEAR, "Actives", time, {"Actives": projection.actives}, AMOUNT)]
-    if projection.base == "payroll":
-        payroll = {"Payroll": projection.base_rate}
+    if plan.salaried:
+        pay = projection.base_rate
         charts.append(
-            Chart("Their pay", YEAR, "A year", time, payroll, money(*projection.base_rate), money_at=0)
+            Chart("Their pay", YEAR, "Paid a year", time, {"Payroll": pay}, money(*pay), money_at=0)
         )
-    by_age = shown(projection, "workforce")[0][:1]
-    return Shown(Part("", "Who is in service as the years pass.", charts + by_age), projection.warnings)
+    surfaces, _ = shown(projection, "workforce")
+    return Part("", "Who is in service as the years pass.", charts + surfaces[:1])
 
 
-def _outcomes(plan: Plan) -> Shown:
-    if not is_random(contents(plan)):
-        raise InputError(
-            "Nothing in this plan is random. Set the return volatility to see a range of outcomes."
-        )
-    simulation = simulate(plan)
+def _outcomes(plan: Contents, simulation: Simulation) -> Part:
     charts, listings = shown(simulation, "")
-    listings = [unnamed(listing, plan.name) for listing in listings]
-    return Shown(
-        Part("", f"What the funding policy may lead to. {FANS}", charts, listings), simulation.warnings
-    )
+    listings = [unnamed(listing, plan.settings.name) for listing in listings]
+    return Part("", f"What the funding policy may lead to. {FANS}", charts, listings)
 
 
 class View(NamedTuple):
     title: str
-    show: Callable[[Plan], Shown]
+    solve: Callable[[Plan], Any]  # gives what `show` takes, which has its `warnings`
+    show: Callable[[Contents, Any], Part]
     needs_service: bool = False
 
 
 VIEWS = {
-    "outlook": View("Outlook", _outlook),
-    "cash_flows": View("Cash flows", _cash_flows),
-    "methods": View("Cost methods", _methods, needs_service=True),
-    "workforce": View("Workforce", _workforce, needs_service=True),
-    "outcomes": View("Range of outcomes", _outcomes),
+    "outlook": View("Outlook", outlook_of, _outlook),
+    "cash_flows": View("Cash flows", _projection, _cash_flows),
+    "methods": View("Cost methods", _comparison, _methods, needs_service=True),
+    "workforce": View("Workforce", _projection, _workforce, needs_service=True),
+    "outcomes": View("Range of outcomes", _simulation, _outcomes),
 }
 
 

@@ -13,8 +13,9 @@ from popfund._page.controls import Changes, Settings
 from popfund._page.estimates import Estimator, derivatives_by, smooth_keys
 from popfund._page.helper import Helpers
 from popfund._page.offered import controls_for
-from popfund._page.views import VIEWS, Shown, beside
+from popfund._page.views import VIEWS, Shown, View, beside
 from popfund._plan.plan import Plan, contents
+from popfund._plan.prices import INFLATION
 from popfund._report.assumptions import has_service
 from popfund._report.findings import is_random
 from popfund._report.parts import Part
@@ -94,24 +95,24 @@ class WhatIf:
             return None
         return self.estimator.estimate(anchor.headline, before, self.controls.changes(settings))
 
-    def in_todays_money(self, part: Part, changes: Changes) -> Part:
-        """Each scenario is deflated by its own inflation, or else all by the same stand-in."""
+    def _part(self, view: View, result: object, changes: Changes, *, todays_money: bool) -> Part:
+        part = view.show(self.contents, result)
         prices = deflator(self.contents)
-        if prices is None:
+        if not (todays_money and prices):
             return part
-        rate = changes.get("economy.inflation", prices.rate)
+        # Each scenario is deflated by its own inflation, or else all by the same stand-in.
+        rate = changes.get(INFLATION, prices.rate)
         return replace(part, charts=[chart.deflated(rate) for chart in part.charts])
 
     def view(self, name: str, settings: Settings, *, todays_money: bool) -> Shown:
+        view = self.views[name]
         changes = self.controls.changes(settings)
-        show = self.views[name].show
-        part, warnings = self.answer(show, changes)
-        if todays_money:
-            part = self.in_todays_money(part, changes)
+        result = self.answer(view.solve, changes)
+        part = self._part(view, result, changes, todays_money=todays_money)
         unchanged: Changes = {}
         if name == "outcomes" and not is_random(self.contents):
             unchanged = self.controls.changes(self.controls.settings({"volatility": settings["volatility"]}))
             part = replace(part, text=f"{part.text} The plan as it stands is given the same volatility.")
-        if changes != unchanged and (standing := self.if_any(show, unchanged)):
-            part = beside(part, self.in_todays_money(standing.part, {}) if todays_money else standing.part)
-        return Shown(part, warnings)
+        if changes != unchanged and (standing := self.if_any(view.solve, unchanged)):
+            part = beside(part, self._part(view, standing, unchanged, todays_money=todays_money))
+        return Shown(part, result.warnings)

@@ -3,8 +3,8 @@
 const PAUSE = 150; // milliseconds of stillness before a full solve
 const STATUS = {
   waiting: "Out of date. Solving\u2026",
-  estimate: "Estimate, from the plan's derivatives. Solving in full\u2026",
-  solved: "This scenario, solved in full, against the plan as it stands.",
+  estimate: "An estimate, from derivatives. Solving\u2026",
+  solved: "Solved in full, against the plan as it stands.",
   standing: "The plan as it stands, solved in full.",
   failed: "No answer for these values.",
 };
