@@ -4,8 +4,10 @@ import hashlib
 import json
 import re
 import subprocess
+from datetime import date
 
 import fastexcel
+import numpy as np
 import pytest
 from browser import FLAGS, installed
 from plans import SMALL
@@ -13,6 +15,10 @@ from test_accounts import CENSUS, a_year_on
 from test_accounts import plan as plan_with_ids
 
 import popfund
+from popfund._display.listing import AMOUNT, CENTS, Column, Listing, signed
+from popfund._report.parts import edge_of_search
+from popfund._report.rounding import amount, rounded
+from popfund._report.sample_rates import sample_rates
 
 NAME = "=A1 <b>x</b> [red] $5 $6"
 PROBE = """<iframe src="report.html" width="375" height="800" onload="
@@ -69,6 +75,65 @@ def test_the_workbook_holds_real_numbers(plan, tmp_path):
     assert book.load_sheet("Summary", header_row=None).to_polars()[0, 0] == NAME
     fund = book.load_sheet("The fund", header_row=1).to_polars()["Fund"]
     assert fund.to_list() == pytest.approx(popfund.project(plan).fund, rel=1e-14)
+
+
+def test_calendar_years_and_todays_money(tmp_path):
+    plan = popfund.Plan(SMALL, {"valuation_date": date(2024, 6, 30), "economy.inflation": 0.025})
+    book = fastexcel.read_excel(popfund.report(plan, tmp_path / "report.xlsx", years=10))
+    fund = book.load_sheet("The fund", header_row=1).to_polars()
+    assert fund["Year, from 30 June"].to_list() == list(range(2024, 2035))
+    rows = book.load_sheet("In today s money", header_row=None, dtypes="string").to_polars().rows()
+    titles = [row[0] for row in rows]
+    start = titles.index("The fund (assets, in today's money)") + 2
+    real = [float(row[1]) for row in rows[start : start + 11]]
+    assert real == pytest.approx(fund["Fund"].to_numpy() / 1.025 ** np.arange(11))
+    start = titles.index("Benefits and contributions (paid in the year, in today's money)") + 1
+    first_year = float(rows[start + 1][rows[start].index("Contributions")])
+    assert first_year == pytest.approx(popfund.project(plan).contributions_paid[0] / 1.025**0.5)
+
+
+def test_the_page_rounds_results_and_not_inputs(page, plan):
+    liability = popfund.value(plan, method="entry_age").method["liability"]
+    results, _ = page.read_text().split("<h2>Assumptions")
+    assert f">{round(liability, 4 - len(str(int(liability)))):,.0f}<" in results
+    assert f"{liability:,.0f}" not in results
+    columns = [
+        Column("Liability", [20_836_544_993.2, 1_234.56, 12.34], [AMOUNT, CENTS, CENTS]),
+        Column("Change", [-150_412_345.0, 31_752.0, -301.0], signed(AMOUNT)),
+        Column("Actives", [67_565, 38_042, None], AMOUNT),
+    ]
+    assert rounded(Listing("", columns)).cells() == [
+        ["20,840,000,000", "-150,400,000", "67,565"],
+        ["1,235", "+30,000", "38,042"],
+        ["12.34", "0", ""],
+    ]
+    words = [amount(value) for value in (999_960, -20_836_544_993, 45_678, 1.5, 0)]
+    assert words == ["1.00 million", "-20.8 billion", "45,700", "1.50", "0"]
+
+
+def test_sample_rates_are_shown_again_only_where_a_group_differs():
+    groups = {
+        "richer": {"share": 0.3, "benefit": {"accrual": 0.02}},
+        "restless": {"share": 0.3, "decrements": {"withdrawal": {"multiplier": 2}}},
+    }
+    usual, differing = sample_rates(popfund.check(popfund.Plan(SMALL, {"groups": groups})))
+    assert differing.title == "Sample rates that differ for restless"
+    assert [column.header for column in differing.columns] == ["Age", "Withdrawal"]
+    withdrawal = next(column for column in usual.columns if column.header == "Withdrawal")
+    assert differing.columns[1].values[0] == pytest.approx(2 * withdrawal.values[0])
+
+
+@pytest.mark.parametrize(
+    ("efficient", "said"),
+    [
+        ([1, 0, 0, 0], ""),
+        ([0, 1, 0, 0], " All of them lie at the edge of the search, at 30 years of amortization"),
+        ([1, 0, 1, 0], " Of these 2, 1 lies at the edge of the search, at 10 years of averaging"),
+    ],
+)
+def test_the_frontier_says_when_it_reaches_the_edge_of_its_search(efficient, said):
+    periods = {"averaging": np.array([1, 1, 10, 10]), "amortization": np.array([5, 30, 5, 30])}
+    assert edge_of_search(periods | {"efficient": np.array(efficient, bool)}).partition(", so ")[0] == said
 
 
 def test_sections_that_do_not_apply_are_left_out(tmp_path):

@@ -8,7 +8,8 @@ from popfund._display.listing import AMOUNT, CENTS, Column, Listing, Style, sign
 FIGURES = 4  # totals are accurate to 0.01%
 NOTE = "Amounts are rounded to four figures, which is their accuracy, so parts may not add up to totals."
 COUNTS = ("Actives", "Number")  # headers of columns that are exact
-AS_WHOLE = {AMOUNT: AMOUNT, CENTS: AMOUNT, signed(AMOUNT): signed(AMOUNT), signed(CENTS): signed(AMOUNT)}
+CHANGE = signed(AMOUNT)
+AS_WHOLE = {AMOUNT: AMOUNT, CENTS: AMOUNT, CHANGE: CHANGE, signed(CENTS): CHANGE}
 
 
 def _to_figures(value: float, figures: int) -> float:
@@ -25,18 +26,34 @@ def amount(value: float, figures: int = 3) -> str:
     return f"{value:z.{figures}g}" if abs(value) >= 1e-4 else "0"
 
 
-def _rounded_column(column: Column) -> Column:
+def _rounded_column(column: Column, finest_change: float) -> Column:
     if column.is_text or column.header in COUNTS:
         return column
-    values = []
-    styles: list[Style] = []
-    for row, value in enumerate(column.values):
-        style = column.style_of(row)
-        large = style in AS_WHOLE and isinstance(value, int | float) and abs(value) >= 10 ** (FIGURES - 1)
-        values.append(_to_figures(value, FIGURES) if large else value)
-        styles.append(AS_WHOLE[style] if large else style)
+    values = list(column.values)
+    styles = [column.style_of(row) for row in range(len(values))]
+    for row, (value, style) in enumerate(zip(values, styles, strict=True)):
+        if not _is_amount(value, style):
+            continue
+        if style == CHANGE:
+            values[row] = round(value / finest_change) * finest_change
+        if abs(value) >= 10 ** (FIGURES - 1):
+            values[row] = _to_figures(values[row], FIGURES)
+            styles[row] = AS_WHOLE[style]
     return replace(column, values=values, style=styles)
 
 
+def _is_amount(value: object, style: Style) -> bool:
+    return style in AS_WHOLE and isinstance(value, int | float) and math.isfinite(value)
+
+
 def rounded(listing: Listing) -> Listing:
-    return replace(listing, columns=[_rounded_column(column) for column in listing.columns])
+    """A change that is tiny beside the table's largest has no accurate figures, and is rounded further."""
+    changes = [
+        abs(value)
+        for column in listing.columns
+        if column.style == CHANGE
+        for value in column.values
+        if _is_amount(value, CHANGE)
+    ]
+    finest_change = 10.0 ** max(math.floor(math.log10(max([1, *changes]))) - FIGURES, 0)
+    return replace(listing, columns=[_rounded_column(column, finest_change) for column in listing.columns])
