@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popfund._errors import InputError
 from popfund._rates.dense import OLDEST_LAST_AGE
@@ -50,7 +51,7 @@ def tables(
         values={
             name: np.concatenate([part[name] for part in parts])
             for name in parts[0]
-            if all(name in p for p in parts)
+            if all(name in part for part in parts)
         },
         warnings=list(first.reading.notes) if first.reading else [],
         _inputs=tuple(files.paths),
@@ -67,17 +68,17 @@ def _search(text: str) -> Matches:
     catalogue = soa.catalogue()
 
     def matching(*, described: bool) -> list[dict[str, Any]]:
-        found = []
+        matches = []
         for table_id, name, content, description in catalogue:
             words = _words(f"{name} {content} {description}" if described else name)
             if all(any(word.startswith(start) for word in words) for start in wanted):
-                found.append({"id": table_id, "name": name, "content": content})
-        return found
+                matches.append({"id": table_id, "name": name, "content": content})
+        return matches
 
-    found = matching(described=False) or matching(described=True)
-    if not found:
+    matches = matching(described=False) or matching(described=True)
+    if not matches:
         raise InputError(f"no table in the SOA library has all of {wanted} in its name; try fewer words")
-    return Matches(tables=found)
+    return Matches(tables=matches)
 
 
 def _is_life_table(table: RateTable) -> bool:
@@ -100,9 +101,14 @@ def _values(table: RateTable, sex: int | None) -> dict[str, Any]:
     values = {} if sex is None else {"sex": np.full(len(table.values), ("male", "female")[sex])}
     values |= table.axes | {"rate": table.values}
     if _is_life_table(table) and (table.values[-1] == 1 or table.axes["age"][-1] >= OLDEST_LAST_AGE):
-        expectancy = [0.0]
-        for rate in table.values[::-1]:
-            lived = 1.0 if rate == 0 else 0.0 if rate == 1 else rate / -np.log1p(-rate)
-            expectancy.append(lived + (1 - rate) * expectancy[-1])
-        values["life_expectancy"] = np.array(expectancy[:0:-1])
+        values["life_expectancy"] = _life_expectancy(table.values)
     return values
+
+
+def _life_expectancy(rates: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Complete, with a constant force in each year of age."""
+    expectancy = np.zeros(len(rates) + 1)
+    for age, rate in reversed(list(enumerate(rates))):
+        lived_in_year = rate / -np.log1p(-rate) if 0 < rate < 1 else 1 - rate
+        expectancy[age] = lived_in_year + (1 - rate) * expectancy[age + 1]
+    return expectancy[:-1]

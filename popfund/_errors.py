@@ -69,5 +69,5 @@ def percent_slip(name: str, value: float) -> str:
 def printable(text: str) -> str:
     """Control characters are shown as escapes, since a terminal would obey them."""
     return re.sub(
-        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda found: ascii(found[0])[1:-1], text
+        r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda match: ascii(match[0])[1:-1], text
     )

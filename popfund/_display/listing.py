@@ -40,7 +40,7 @@ def money(*sizes: Any) -> Style:
     return AMOUNT if largest >= 10_000 else CENTS if largest >= 10 else NUMBER
 
 
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
@@ -54,6 +54,7 @@ def formatted(value: Any, style: Style) -> str:
         return printable(str(value))
     if math.isinf(value):
         return "infinite" if value > 0 else "-infinite"
+    # "z" follows any sign, and drops the minus from an amount that rounds to zero.
     text = format(value, re.sub(r"^\+?", r"\g<0>z", style.text))
     return text if re.search("[1-9]", text) else text.removeprefix("+")
 
@@ -61,7 +62,9 @@ def formatted(value: Any, style: Style) -> str:
 def accuracy(error: float) -> str:
     """A relative error in words, rounded up to one figure."""
     power = max(math.floor(math.log10(max(error, 1e-300))), -5)
-    return f"about {max(math.ceil(error / 10**power), 1) * 10.0**power:.{max(-power - 2, 0)}%}"
+    rounded = max(math.ceil(error / 10**power), 1) * 10.0**power
+    decimals = max(-power - 2, 0)
+    return f"about {rounded:.{decimals}%}"
 
 
 @dataclass(frozen=True)
@@ -92,13 +95,15 @@ class Listing:
 
     def cells(self) -> list[list[str]]:
         rows = range(min(len(self), ROWS_SHOWN))
-        return [[formatted(c.values[row], c.style_of(row)) for c in self.columns] for row in rows]
+        return [
+            [formatted(column.values[row], column.style_of(row)) for column in self.columns] for row in rows
+        ]
 
     def footnotes(self) -> list[str]:
         hidden = len(self) - ROWS_SHOWN
-        return [f"{hidden:,} more rows are not shown; write the result to a file for all."] * (
-            hidden > 0
-        ) + self.notes
+        if hidden <= 0:
+            return list(self.notes)
+        return [f"{hidden:,} more rows are not shown; write the result to a file for all.", *self.notes]
 
     def as_html(self) -> str:
         def row(tag: str, texts: Sequence[str]) -> str:
@@ -151,7 +156,9 @@ def figures(
     """Named figures, one to a line as (label, value, style, unit). Missing ones are left out."""
     labels, values, styles, units = zip(*(row for row in rows if not is_missing(row[1])), strict=True)
     columns = [Column("", labels), Column("", values, TEXT if set(styles) == {TEXT} else list(styles))]
-    return Listing(title, columns + [Column("", units)] * any(units), list(notes), topic)
+    if any(units):
+        columns.append(Column("", units))
+    return Listing(title, columns, list(notes), topic)
 
 
 def table(
@@ -162,11 +169,13 @@ def table(
     topic: str = "",
 ) -> Listing:
     """From rows. A column with nothing in it is left out."""
-    columns = list(zip(*rows, strict=True)) or [()] * len(headers)
-    kept = [Column(h, values, style) for (h, style), values in zip(headers.items(), columns, strict=True)]
-    return Listing(
-        title, kept[:1] + [c for c in kept[1:] if not all(map(is_missing, c.values))], list(notes), topic
+    by_column = list(zip(*rows, strict=True)) or [()] * len(headers)
+    first, *others = (
+        Column(header, values, style)
+        for (header, style), values in zip(headers.items(), by_column, strict=True)
     )
+    filled = [column for column in others if not all(map(is_missing, column.values))]
+    return Listing(title, [first, *filled], list(notes), topic)
 
 
 def label(name: str) -> str:

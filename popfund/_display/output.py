@@ -4,15 +4,20 @@ import math
 import os
 import re
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from popfund._display.listing import Listing, is_missing
 from popfund._errors import InputError, printable
+
+if TYPE_CHECKING:
+    from xlsxwriter.format import Format
+    from xlsxwriter.worksheet import Worksheet
 
 EXCEL_ROWS = 1_048_576
 
@@ -66,22 +71,17 @@ def write_workbook(path: Path, sheets: dict[str, list[Listing]]) -> None:
         draft.open("wb") as file,
         xlsxwriter.Workbook(file, {"constant_memory": True}) as book,
     ):
-        formats: dict[Any, Any] = {}
-
-        def look(**properties: Any) -> Any:
-            if (name := tuple(properties.items())) not in formats:
-                formats[name] = book.add_format(properties)
-            return formats[name]
-
+        look = cache(lambda **properties: book.add_format(properties))  # a workbook holds few formats
         used: set[str] = set()
         for title, listings in sheets.items():
             name = re.sub(r"[\[\]:*?/\\'\x00-\x1f\ufffe\uffff]", " ", title)[:28].strip()
-            name += f" {len(used) + 1}" * (name.lower() in used)
+            if name.lower() in used:
+                name += f" {len(used) + 1}"
             used.add(name.lower())
             _fill(book.add_worksheet(name), listings, look)
 
 
-def _fill(sheet: Any, listings: list[Listing], look: Any) -> None:
+def _fill(sheet: "Worksheet", listings: list[Listing], look: Callable[..., "Format"]) -> None:
     widths: dict[int, int] = {}
     row = 0
     for listing in listings:
@@ -102,7 +102,8 @@ def _fill(sheet: Any, listings: list[Listing], look: Any) -> None:
         top = row
         for index in range(len(listing)):
             for place, column in enumerate(listing.columns):
-                value, style = column.values[index], look(num_format=column.style_of(index).excel)
+                value = column.values[index]
+                style = look(num_format=column.style_of(index).excel)
                 if column.formulas and (formula := column.formulas[index]):
                     sheet.write_formula(row, place, _placed(formula, listing, top, row), style, float(value))
                 else:
@@ -127,10 +128,10 @@ def _placed(formula: str, listing: Listing, top: int, row: int) -> str:
         cells[column.header] = xl_rowcol_to_cell(row, place)
         cells[column.header + "^"] = xl_rowcol_to_cell(row - 1, place)
         cells[column.header + "^^"] = xl_range(top, place, row - 1, place)
-    return "=" + re.sub(r"\{([^}]+)\}", lambda found: cells[found[1]], formula)
+    return "=" + re.sub(r"\{([^}]+)\}", lambda match: cells[match[1]], formula)
 
 
-def _write_cell(sheet: Any, row: int, place: int, value: Any, look: Any) -> None:
+def _write_cell(sheet: "Worksheet", row: int, place: int, value: Any, look: "Format") -> None:
     value = value.item() if hasattr(value, "item") else value
     if is_missing(value):
         return

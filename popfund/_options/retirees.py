@@ -1,10 +1,12 @@
 """The people whose options are valued: one from the retiree file, or many from a table."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popfund import _limits as limits
 from popfund._errors import SCREENFUL, InputError
@@ -16,6 +18,9 @@ from popfund._readers.files import Files
 from popfund._readers.members import columns as member_columns
 from popfund._readers.tables.reading import account
 from popfund._readers.tables.table import SEXES, Table
+
+Floats: TypeAlias = NDArray[np.float64]
+Dates: TypeAlias = NDArray[np.datetime64]
 
 SHARED = (
     "id",
@@ -34,46 +39,46 @@ SPELLINGS = {name: member_columns.SPELLINGS[name] for name in SHARED} | {
 
 
 class Lives(NamedTuple):
-    age: Any  # NaN where there is no beneficiary
-    sex: Any  # -1 where it is not given
+    age: Floats  # NaN where there is no beneficiary
+    sex: NDArray[np.integer]  # -1 where it is not given
 
 
 @dataclass(frozen=True)
 class Retirees:
     source: str
-    rows: Any  # None for the retiree file's own participant
+    rows: Sequence[int] | None  # None for the retiree file's own participant
     participant: Lives
     beneficiary: Lives
-    commencement: Any  # NaT where it is not given
-    ids: Any = None
-    amounts: dict[str, Any] = field(default_factory=dict)  # by form; NaN where left out
+    commencement: Dates  # NaT where it is not given
+    ids: NDArray[np.object_] | None = None
+    amounts: dict[str, Floats] = field(default_factory=dict)  # by form; NaN where left out
     notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.commencement)
 
-    def refuse(self, bad: Any, problem: str, values: Any = None) -> None:
+    def refuse(self, bad: NDArray[np.bool_], problem: str, values: NDArray[np.generic] | None = None) -> None:
         """`problem` may hold {} for the row's value."""
         places = np.flatnonzero(bad)
-        found = [
-            f"{self.source}{'' if self.rows is None else f', row {self.rows[place]}'}: "
-            + (problem if values is None else problem.replace("{}", str(values[place]), 1))
-            for place in places[:SCREENFUL]
-        ]
-        if found:
-            raise InputError(
-                *found, *[f"{len(places) - SCREENFUL:,} more rows like that"] * (len(places) > SCREENFUL)
-            )
+        problems = []
+        for place in places[:SCREENFUL]:
+            where = self.source if self.rows is None else f"{self.source}, row {self.rows[place]}"
+            text = problem if values is None else problem.replace("{}", str(values[place]), 1)
+            problems.append(f"{where}: {text}")
+        if len(places) > SCREENFUL:
+            problems.append(f"{len(places) - SCREENFUL:,} more rows like that")
+        if problems:
+            raise InputError(*problems)
 
 
-def commencement_after(retirement: Any) -> Any:
+def commencement_after(retirement: Dates) -> Dates:
     """The first of the month for a retirement up to the 15th, and of the next month after it."""
     month = retirement.astype("datetime64[M]")
     late = retirement - month >= np.timedelta64(15, "D")
     return (month + late * np.timedelta64(1, "M")).astype("datetime64[D]")
 
 
-def _stated_commencement(settings: RetireeFile) -> Any:
+def _stated_commencement(settings: RetireeFile) -> Dates:
     if settings.retirement_date:
         return commencement_after(np.array([settings.retirement_date], "datetime64[D]"))
     return np.array([settings.commencement_date], "datetime64[D]")
@@ -91,13 +96,13 @@ def read_retirees(settings: RetireeFile, files: Files, label: str) -> Retirees:
     def life(name: str, person: Person | None) -> Lives:
         if person is None:
             return Lives(np.full(1, np.nan), np.full(1, -1))
-        age: Any = person.age
+        age = person.age
         if person.birth_date is not None:
             if np.isnat(start[0]) or person.birth_date > start[0]:
                 raise InputError(
                     f"{label}: {name}.birth_date needs a later commencement_date or retirement_date"
                 )
-            age = years_between(person.birth_date, start[0])
+            age = float(years_between(person.birth_date, start[0]))
         return Lives(np.full(1, age, float), np.full(1, SEXES[plain(person.sex)] if person.sex else -1))
 
     return Retirees(
@@ -117,33 +122,44 @@ def _from_table(table: Table, settings: RetireeFile) -> Retirees:
             days = commencement_after(days) if column == "retirement_date" else days
             start = np.where(np.isnat(days), start, days)
 
-    def life(prefix: str, *, needed: bool) -> Lives:
-        age, sex = np.full(len(table), np.nan), np.full(len(table), -1)
-        if (column := f"{prefix}birth_date") in table:
-            # A beneficiary may be a child, so only a retiree's century is certain.
-            day = start[~np.isnat(start)].max().item() if not np.isnat(start).all() else None
-            born = table.dates(column, needed, day and (day, 20.01 * needed, 120))
-            known = ~np.isnat(born) & ~np.isnat(start)
-            age[known] = years_between(born[known], start[known])
-            table.reject(
-                column,
-                ~np.isnat(born) & ~((age >= 0) & (age <= limits.AGE)),
-                "a date before a given commencement date",
-            )
-        elif needed or f"{prefix}age" in table:
-            age = table.numbers(f"{prefix}age", 0, limits.AGE, needed)
-        if (column := f"{prefix}sex") in table:
-            sex = table.sexes(column, needed=~np.isnan(age))
-            sex = np.where(sex > 1, -1, sex)
-        return Lives(age, sex)
-
-    participant, beneficiary = life("", needed=True), life("beneficiary_", needed=False)
+    participant = _lives(table, "", start, needed=True)
+    beneficiary = _lives(table, "beneficiary_", start, needed=False)
     if "beneficiary_sex" in table:
         table.reject(
             "beneficiary_sex",
             (beneficiary.sex >= 0) & np.isnan(beneficiary.age),
             "a blank, since the beneficiary has no age",
         )
+    amounts = _amounts(table, settings)
+    if "id" in table:
+        table.check_unique("id")
+    notes = list(account(table, _doubt).notes)
+    ids = table.text("id").to_numpy() if "id" in table else None
+    return Retirees(table.name, table.rows, participant, beneficiary, start, ids, amounts, notes)
+
+
+def _lives(table: Table, prefix: str, start: Dates, *, needed: bool) -> Lives:
+    age = np.full(len(table), np.nan)
+    if (column := f"{prefix}birth_date") in table:
+        dated = ~np.isnat(start)
+        # A beneficiary may be a child, so only a retiree's century is certain.
+        youngest = 20.01 if needed else 0.0
+        possible = (start[dated].max().item(), youngest, 120) if dated.any() else None
+        born = table.dates(column, needed, possible)
+        known = ~np.isnat(born) & dated
+        age[known] = years_between(born[known], start[known])
+        impossible = ~np.isnat(born) & ~((age >= 0) & (age <= limits.AGE))
+        table.reject(column, impossible, "a date before a given commencement date")
+    elif needed or f"{prefix}age" in table:
+        age = table.numbers(f"{prefix}age", 0, limits.AGE, needed)
+    sex = np.full(len(table), -1)
+    if (column := f"{prefix}sex") in table:
+        codes = table.sexes(column, needed=~np.isnan(age))
+        sex = np.where(codes > 1, -1, codes)
+    return Lives(age, sex)
+
+
+def _amounts(table: Table, settings: RetireeFile) -> dict[str, Floats]:
     amounts = {
         form.name: table.numbers(form.name, 0.01, needed=False)
         for form in settings.forms
@@ -162,18 +178,14 @@ def _from_table(table: Table, settings: RetireeFile) -> Retirees:
             f"{table.name} has no `monthly` column, so every retiree gets the retiree file's amount of "
             f'{settings.normal.name!r}; name one with columns = {{ monthly = "..." }}'
         )
-    if "id" in table:
-        table.check_unique("id")
-    notes = list(account(table, _doubt).notes)
-    ids = table.text("id").to_numpy() if "id" in table else None
-    return Retirees(table.name, table.rows, participant, beneficiary, start, ids, amounts, notes)
+    return amounts
 
 
-def _monthly(table: Table) -> Any:
+def _monthly(table: Table) -> Floats:
     """The column is monthly unless the plan or its header gives another period."""
     header = table.header[table.place("monthly")]
-    found = money(table.name, "monthly", header, table.unit("monthly"), usual="month")
-    return table.numbers("monthly", 0.01) * (found.multiplier / 12)
+    unit = money(table.name, "monthly", header, table.unit("monthly"), usual="month")
+    return table.numbers("monthly", 0.01) * (unit.multiplier / 12)
 
 
 def _doubt(table: Table, place: int) -> str | None:

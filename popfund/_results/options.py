@@ -15,6 +15,7 @@ from popfund._display.listing import (
     WHOLE,
     Column,
     Listing,
+    Style,
     figures,
     label,
     signed,
@@ -43,16 +44,17 @@ class Options(Result):
         parts = []
         for form in self.forms:
             columns = {
-                n: [v] if self._single else v
-                for n, v in (self.cases | form).items()
-                if n not in ("name", "lump_sum")
+                name: [values] if self._single else values
+                for name, values in (self.cases | form).items()
+                if name not in ("name", "lump_sum")
             }
             parts.append(as_frame(columns).insert_column(len(self.cases), pl.lit(form["name"]).alias("form")))
-        frame = pl.concat(parts, how="vertical_relaxed")
-        return frame[np.arange(frame.height).reshape(len(parts), -1).T.ravel()].filter(pl.col("rank") > 0)
+        by_form = pl.concat(parts, how="vertical_relaxed")
+        by_case = by_form[np.arange(by_form.height).reshape(len(parts), -1).T.ravel()]
+        return by_case.filter(pl.col("rank") > 0)
 
     def _one_retiree(self) -> Listing:
-        def column(header: str, name: str, style: Any = TEXT) -> Column:
+        def column(header: str, name: str, style: Style = TEXT) -> Column:
             return Column(header, [form[name] for form in self.forms], style)
 
         columns = [
@@ -84,9 +86,12 @@ class Options(Result):
     def _listings(self) -> list[Listing]:
         stated = {label(name): text for name, text in self.conventions.items()}
         if self._single:
-            shown = {label(name): f"{v:g}" if isinstance(v, float) else v for name, v in self.cases.items()}
+            shown = {
+                label(name): f"{value:g}" if isinstance(value, float) else value
+                for name, value in self.cases.items()
+            }
             stated = shown | stated
-        title = "Conventions" + " (of the first case)" * bool(self.varied)
+        title = "Conventions (of the first case)" if self.varied else "Conventions"
         conventions = figures(title, [(name, text, TEXT, "") for name, text in stated.items()])
         return [self._one_retiree() if self._single else self._many(), conventions]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from popfund._display.charts import Chart
-from popfund._display.listing import GENERAL, NUMBER, PERCENT, SHARE, Column, Listing, Style, money
+from popfund._display.listing import GENERAL, NUMBER, PERCENT, SHARE, Column, Listing, Style, label, money
 from popfund._results.result import Result
 
 
@@ -24,27 +24,32 @@ class Sweep(Result):
                 columns[name] = [None if value is None else str(value) for value in columns[name]]
         return columns | {"warnings": ["; ".join(warnings) or None for warnings in columns["warnings"]]}
 
+    @property
+    def _has_several_plans(self) -> bool:
+        return len(set(self._column("plan"))) > 1
+
     def _rate_styles(self) -> list[Style]:
         return [PERCENT if base == "payroll" else NUMBER for base in self._column("base")]
 
     def _listings(self) -> list[Listing]:
-        plans, liabilities = self._column("plan"), self._column("accrued_liability")
-        columns = [Column("Plan", plans)] * (len(set(plans)) > 1 or not self.keys)
+        liabilities = self._column("accrued_liability")
+        columns = []
+        if self._has_several_plans or not self.keys:
+            columns.append(Column("Plan", self._column("plan")))
         columns += [Column(key, self._column(key), GENERAL) for key in self.keys]
         for name in ("standard_contribution", "unit_credit_rate", "aggregate_rate"):
-            columns.append(
-                Column(name.replace("_", " ").capitalize(), self._column(name), self._rate_styles())
-            )
+            columns.append(Column(label(name), self._column(name), self._rate_styles()))
         columns.append(Column("Accrued liability", liabilities, money(*liabilities)))
         columns.append(Column("Funded ratio", self._column("funded_ratio"), SHARE))
         for name in dict.fromkeys(
             name for row in self.rows for name in row if "_year_" in name and "." not in name
         ):
-            header = name.replace("_year_", " in year ").replace("_", " ").capitalize()
+            header = label(name.replace("_year_", " in year "))
             columns.append(
                 Column(header, self._column(name), SHARE if "funded" in name else self._rate_styles())
             )
-        columns += [Column("Problem", self._column("error"))] * any(self._column("error"))
+        if any(errors := self._column("error")):
+            columns.append(Column("Problem", errors))
         units = {
             "payroll": "Percentages are of payroll.",
             "head_count": "Rates are amounts a year per active.",
@@ -54,14 +59,15 @@ class Sweep(Result):
         ]
 
     def _charts(self) -> list[Chart]:
-        title, style = "Standard contribution", self._rate_styles()[0]
+        title = "Standard contribution"
+        style = self._rate_styles()[0]
         x = self._column(self.keys[-1]) if self.keys else []
         if not x or not all(isinstance(value, int | float) for value in x):
             names = [", ".join(str(row[name]) for name in ("plan", *self.keys)) for row in self.rows]
             rates = [rate or 0.0 for rate in self._column("standard_contribution")]
             return [Chart(title, "Scenario", title, names[:30], {title: rates[:30]}, style, "bars")]
         places = sorted(set(x) - {float("inf")})
-        labels = [*["plan"] * (len(set(self._column("plan"))) > 1), *self.keys[:-1]]
+        labels = ["plan", *self.keys[:-1]] if self._has_several_plans else self.keys[:-1]
         lines: dict[str, dict[float, Any]] = {}
         for row, place in zip(self.rows, x, strict=True):
             name = ", ".join(f"{key.split('.')[-1]} {row[key]}" for key in labels) or title

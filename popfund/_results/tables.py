@@ -17,7 +17,8 @@ class Matches(Result):
 
     def _listings(self) -> list[Listing]:
         columns = [
-            Column(label(name), v, WHOLE if name == "id" else TEXT) for name, v in self._columns().items()
+            Column(label(name), values, WHOLE if name == "id" else TEXT)
+            for name, values in self._columns().items()
         ]
         return [Listing("Tables in the SOA library", columns, ["Give an id to see the table."])]
 
@@ -39,9 +40,9 @@ class ShownTable(Result):
         columns = [
             Column(label(name), values, styles.get(name, WHOLE)) for name, values in self.values.items()
         ]
-        notes = ["Life expectancy is complete, with a constant force in each year of age."] * (
-            "life_expectancy" in self.values
-        )
+        notes = []
+        if "life_expectancy" in self.values:
+            notes.append("Life expectancy is complete, with a constant force in each year of age.")
         return [
             figures(self.name, [(name, text, TEXT, "") for name, text in about.items()]),
             Listing("Rates", columns, notes),

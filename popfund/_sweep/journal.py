@@ -27,8 +27,8 @@ class Journal:
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self.file: IO[str] | None = None
-        self.finished: dict[str, Any] = {}
-        self.digests: dict[int, str] = {}
+        self.finished: dict[str, dict[str, Any]] = {}  # outcomes, by digest
+        self.digests: dict[int, str] = {}  # by row
 
     def __enter__(self) -> Self:
         if self.path is None:
@@ -57,7 +57,7 @@ class Journal:
         if self.file:
             self.file.close()
 
-    def find(self, row: int, plan: Contents, years: tuple[int, ...]) -> Any:
+    def find(self, row: int, plan: Contents, years: tuple[int, ...]) -> dict[str, Any] | None:
         """The row's outcome from an earlier run, or None."""
         # A Python function has no digest that would notice a change in it.
         if self.file is None or (plan.shape and callable(plan.shape.shape)):

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from popfund import _limits as limits
 from popfund._errors import InputError
 from popfund._funding.calculation import warn
-from popfund._plan.plan import PlanSource, contents
+from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._readers.files import Files
 from popfund._readers.series.scenarios import Scenario, grid, read_scenarios
 from popfund._results.sweep import Sweep
@@ -43,68 +44,95 @@ def sweep(
     for year in at_years:
         limits.check_count("at_years", year, limits.YEARS, 0)
     years = tuple(sorted({int(year) for year in at_years}))
-    sources = list(plans) if isinstance(plans, list | tuple) else [plans]
+    sources: list[Any] = list(plans) if isinstance(plans, list | tuple) else [plans]
     files = Files()
     listed, notes = ([{}], []) if scenarios is None else read_scenarios(scenarios, files)
     cases = grid(vary, listed, len(sources))
+    with Journal(None if journal is None else Path(journal)) as finished:
+        run = Run(sources, cases, years, finished, progress)
+        jobs = run.jobs(changes)
+        for row, outcome in on_this_machine(jobs) if scheduler is None else on_cluster(jobs, scheduler):
+            finished.add(row, outcome)
+            run.record(row, outcome)
+    if len(run.refusals) == len(run.outcomes):
+        raise InputError(*dict.fromkeys(problem for error in run.refusals for problem in error.problems))
     keys = list(dict.fromkeys(key for case in cases for key in case))
-    outcomes: dict[int, Outcome] = {}
-    labels: list[str] = []
-    refusals: list[InputError] = []
-
-    def record(row: int, outcome: Outcome) -> None:
-        outcomes[row] = outcome
-        if progress:
-            progress(len(outcomes), len(sources) * len(cases))
-
-    with Journal(None if journal is None else Path(journal)) as done:
-
-        def jobs(source: Any, first_row: int) -> Iterator[Job]:
-            """Reads every file here, so that a worker needs none. One plan is in memory at a time."""
-            named = isinstance(source, str | os.PathLike)
-            labels.append(os.fspath(source) if named else f"plan {len(labels) + 1}")
-            try:
-                plan = contents(source, changes)
-            except InputError as error:
-                refusals.extend([error] * len(cases))
-                for row in range(first_row, first_row + len(cases)):
-                    record(row, failure(error))
-                return
-            labels[-1] = labels[-1] if named else plan.settings.name
-            waiting: dict[int, Scenario] = {}
-            for row, case in enumerate(cases, first_row):
-                own = {key: value for key, value in case.items() if key != "scenario"}
-                try:
-                    earlier = done.find(row, plan.changed(own), years)
-                except InputError as error:
-                    refusals.append(error)
-                    earlier = failure(error)
-                if earlier is None:
-                    waiting[row] = own
-                else:
-                    record(row, earlier)
-            files.paths.update(plan.files.paths)
-            if waiting:
-                yield Job(plan, waiting, years)
-
-        every = (job for place, source in enumerate(sources) for job in jobs(source, place * len(cases)))
-        for row, outcome in on_this_machine(every) if scheduler is None else on_cluster(every, scheduler):
-            done.add(row, outcome)
-            record(row, outcome)
-
-    if len(refusals) == len(outcomes):
-        raise InputError(*dict.fromkeys(problem for error in refusals for problem in error.problems))
-    names = dict.fromkeys(
-        name for outcome in outcomes.values() for name in outcome if name not in ("error", "warnings")
-    )
-    rows: list[dict[str, Any]] = [
-        {"plan": labels[row // len(cases)]}
-        | {key: cases[row % len(cases)].get(key) for key in keys}
-        | {name: outcome.get(name) for name in (*names, "error", "warnings")}
-        for row, outcome in sorted(outcomes.items())
-    ]
+    rows = run.rows(keys)
     warnings = notes + [warning for row in rows for warning in row["warnings"]]
     if failed := sum(bool(row["error"]) for row in rows):
         warnings.append(f"{failed:,} of {len(rows):,} rows have no result; each gives its reason")
-    files.paths.update(Path(source) for source in sources if isinstance(source, str | os.PathLike))
-    return Sweep(keys=keys, rows=rows, warnings=warn(warnings), _inputs=tuple(files.paths))
+    return Sweep(keys=keys, rows=rows, warnings=warn(warnings), _inputs=tuple({*files.paths, *run.inputs}))
+
+
+@dataclass
+class Run:
+    """A sweep under way. Its rows are numbered through each plan's cases in turn."""
+
+    sources: Sequence[PlanSource]
+    cases: list[Scenario]
+    years: tuple[int, ...]
+    journal: Journal
+    progress: Callable[[int, int], None] | None
+    outcomes: dict[int, Outcome] = field(default_factory=dict)  # by row
+    refusals: list[InputError] = field(default_factory=list)  # one for each row with bad input
+    labels: list[str] = field(default_factory=list)  # by plan
+    inputs: set[Path] = field(default_factory=set)
+
+    def record(self, row: int, outcome: Outcome) -> None:
+        self.outcomes[row] = outcome
+        if self.progress:
+            self.progress(len(self.outcomes), len(self.sources) * len(self.cases))
+
+    def _refuse(self, row: int, error: InputError) -> None:
+        self.refusals.append(error)
+        self.record(row, failure(error))
+
+    def jobs(self, changes: Mapping[str, Any] | None) -> Iterator[Job]:
+        """Reads every file here, so that a worker needs none. One plan is in memory at a time."""
+        for place, source in enumerate(self.sources):
+            rows = range(place * len(self.cases), (place + 1) * len(self.cases))
+            path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+            if path is not None:
+                self.inputs.add(Path(path))
+            try:
+                plan = contents(source, changes)
+            except InputError as error:
+                self.labels.append(f"plan {place + 1}" if path is None else path)
+                for row in rows:
+                    self._refuse(row, error)
+                continue
+            self.labels.append(plan.settings.name if path is None else path)
+            waiting = self._still_to_run(plan, rows)
+            self.inputs.update(plan.files.paths)
+            if waiting:
+                yield Job(plan, waiting, self.years)
+
+    def _still_to_run(self, plan: Contents, rows: range) -> dict[int, Scenario]:
+        """Records the rows that are refused or are in the journal, and returns the rest."""
+        waiting = {}
+        for row, case in zip(rows, self.cases, strict=True):
+            scenario = {key: value for key, value in case.items() if key != "scenario"}
+            try:
+                earlier = self.journal.find(row, plan.changed(scenario), self.years)
+            except InputError as error:
+                self._refuse(row, error)
+                continue
+            if earlier is None:
+                waiting[row] = scenario
+            else:
+                self.record(row, earlier)
+        return waiting
+
+    def rows(self, keys: list[str]) -> list[dict[str, Any]]:
+        """Every row has every column: the plan, the keys, the figures, and then any error and warnings."""
+        last = ("error", "warnings")
+        figures = dict.fromkeys(
+            name for outcome in self.outcomes.values() for name in outcome if name not in last
+        )
+        rows = []
+        for row, outcome in sorted(self.outcomes.items()):
+            plan, case = divmod(row, len(self.cases))
+            scenario = {key: self.cases[case].get(key) for key in keys}
+            results = {name: outcome.get(name) for name in (*figures, *last)}
+            rows.append({"plan": self.labels[plan]} | scenario | results)
+        return rows

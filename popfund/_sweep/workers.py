@@ -44,7 +44,8 @@ def outcome(plan: Contents, scenario: Scenario, years: tuple[int, ...], code: st
     try:
         changed = plan.changed(scenario)
         calculation = Calculation(changed, entry_age=None)
-        figures, warnings = calculation.figures(calculation.methods), calculation.notes()
+        figures = calculation.figures(calculation.methods)
+        warnings = calculation.notes()
         if years:
             ahead, future = future_for(changed, max(years) + 1)
             path = course(future, changed.settings.policy, max(years) + 1)
@@ -62,10 +63,10 @@ def on_this_machine(jobs: Iterable[Job]) -> Iterator[tuple[int, Outcome]]:
     for plan, scenarios, years in jobs:
         for row, scenario in scenarios.items():
             try:
-                found = outcome(plan, scenario, years)
+                result = outcome(plan, scenario, years)
             except Exception as error:  # such as running out of memory: the other plans still finish
-                found = failure(error)
-            yield row, found
+                result = failure(error)
+            yield row, result
 
 
 def _await_workers(client: Any, address: str) -> None:
@@ -91,7 +92,7 @@ def on_cluster(jobs: Iterable[Job], address: str) -> Iterator[tuple[int, Outcome
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
-    rows = {}
+    rows: dict[str, int] = {}  # by task
 
     def sent(value: Any) -> Any:
         """As bytes, so that the scheduler needs no popfund; and as a task, so that it can be sent again."""
@@ -120,8 +121,8 @@ def on_cluster(jobs: Iterable[Job], address: str) -> Iterator[tuple[int, Outcome
                 _await_workers(client, address)
             for task in done:
                 try:
-                    found = task.result()
+                    result = task.result()
                 except Exception as error:  # the worker's fault
-                    found = failure(error)
-                yield rows.pop(task.key), found
+                    result = failure(error)
+                yield rows.pop(task.key), result
             running = running - done | set(islice(waiting, len(done)))
