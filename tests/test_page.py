@@ -141,6 +141,17 @@ def test_a_session_in_a_browser(address, what_if, plan, cli, tmp_path, monkeypat
     assert plan.read_bytes() == before
 
 
+def test_a_saved_report_says_that_it_is_a_what_if(address, what_if, plan, monkeypatch):
+    monkeypatch.setattr(what_if.helpers, "run", lambda work: work())  # here, where programs are loaded
+    pinned = [{"name": "<i>Closed</i>", "settings": {"hiring": 0}}]
+    status, text = ask(address, "/report.html", {"settings": {"interest": 6}, "pinned": pinned})
+    valuation = popfund.value(popfund.Plan(plan, GIVEN | {"economy.discount_rate": 0.06}), method="entry_age")
+    assert status == 200
+    assert f"<strong>{valuation.method['contribution']['total_rate']:.2%}</strong>" in text
+    assert "This is a what-if, and not the plan as it stands. Interest: 6% a year." in text
+    assert ("&lt;i&gt;Closed" in text, "<i>" in text, "<img" in text) == (True, False, False)
+
+
 def test_other_sites_and_other_names_are_refused(address):
     port = urlsplit(address).port
     question = {"settings": {}, "last_solved": {}}
@@ -170,7 +181,7 @@ def test_other_sites_and_other_names_are_refused(address):
         ({"interest": math.nan}, "Interest: found nan"),
         ({"interest": None}, "Interest: found nothing"),
         ({"interest": True}, "Interest: found True"),
-        ({"amortization_years": 2.5}, "allowed: a whole number from 1 to 40"),
+        ({"amortization_years": 2.5}, "found 2.5; allowed: steps of a whole year"),
         ({"method": {"file": "other.csv"}}, "Cost method: found"),
         ([], "settings: found []"),
     ],

@@ -116,7 +116,7 @@ def test_sample_rates_are_shown_again_only_where_a_group_differs():
         "richer": {"share": 0.3, "benefit": {"accrual": 0.02}},
         "restless": {"share": 0.3, "decrements": {"withdrawal": {"multiplier": 2}}},
     }
-    usual, differing = sample_rates(popfund.check(popfund.Plan(SMALL, {"groups": groups})))
+    _, usual, differing = sample_rates(popfund.check(popfund.Plan(SMALL, {"groups": groups})))
     assert differing.title == "Sample rates that differ for restless"
     assert [column.header for column in differing.columns] == ["Age", "Withdrawal"]
     withdrawal = next(column for column in usual.columns if column.header == "Withdrawal")

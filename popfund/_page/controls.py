@@ -35,6 +35,7 @@ class Slider(Control):
     low: float
     high: float
     step: float
+    in_whole_years: bool = False
 
     @property
     def least(self) -> float:
@@ -45,18 +46,17 @@ class Slider(Control):
         return max(self.high, self.start)
 
     def checked(self, value: object) -> float:
-        whole = self.step == 1 and self.start % 1 == 0
         if (
             isinstance(value, bool)
             or not isinstance(value, int | float)
             or not self.least <= value <= self.most
-            or (whole and value % 1)
         ):
-            kind = "a whole number" if whole else "a number"
             given = "nothing" if value is None else brief(value)
             raise InputError(
-                f"{self.label}: found {given}; allowed: {kind} from {self.least:g} to {self.most:g}"
+                f"{self.label}: found {given}; allowed: a number from {self.least:g} to {self.most:g}"
             )
+        if self.in_whole_years and tidy(value - self.start) % 1:
+            raise InputError(f"{self.label}: found {value:g}; allowed: steps of a whole year")
         return value
 
     def in_words(self, value: float) -> str:

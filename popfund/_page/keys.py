@@ -77,6 +77,8 @@ def pension_ages(terms: Terms) -> Iterator[str]:
             if rule.age:
                 yield f"benefit.{name}.{place}.age"
     for place, rule in enumerate(benefit.early_retirement):
+        if rule.factors:  # a table by age moves with the ages
+            yield f"benefit.early_retirement.{place}.factors.set_back"
         for part, reduction in enumerate(rule.reductions):
             if reduction.before_age:
                 yield f"benefit.early_retirement.{place}.reductions.{part}.before_age"

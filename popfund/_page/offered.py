@@ -196,7 +196,7 @@ def _retirement_age(plan: Contents) -> Iterator[Control]:
     longer_tables = keys.carrying_on(plan) if last_age_moves else {}
 
     def changes(chosen: float) -> Changes:
-        moved = {key: age + chosen - start for key, age in ages.items()}
+        moved: Changes = {key: age + round(chosen - start) for key, age in ages.items()}
         return moved | longer_tables if chosen > start else moved
 
     hint = "The age for an unreduced pension."
@@ -213,6 +213,7 @@ def _retirement_age(plan: Contents) -> Iterator[Control]:
         low=start - 5,
         high=start + 5,
         step=1,
+        in_whole_years=True,
         hint=hint,
         changes=_sets(changes),
     )
@@ -281,6 +282,7 @@ def _amortization(policy: Policy) -> Iterator[Control]:
             low=1,
             high=40,
             step=1,
+            in_whole_years=True,
             hint="The aggregate and cash flow methods have no such period.",
             changes=_policy_key(name, int),
             applies=amortizes,
@@ -326,6 +328,7 @@ def _funding(plan: Contents) -> Iterator[Control]:
             low=1,
             high=10,
             step=1,
+            in_whole_years=True,
             hint="One year is market value.",
             changes=_policy_key("averaging_years", int),
         )
@@ -377,6 +380,7 @@ def _crash(plan: Contents) -> Iterator[Control]:
         low=1,
         high=LAST_CRASH_YEAR,
         step=1,
+        in_whole_years=True,
         hint="Year 1 starts on the valuation date.",
         changes=_sets(lambda _year: {}),
         applies=lambda settings: bool(settings["crash"]),

@@ -14,6 +14,7 @@ from popfund._funding.project import project
 from popfund._plan.plan import Contents, Plan, contents
 from popfund._policy.course import Course, course, future_for
 from popfund._policy.simulate import simulate
+from popfund._report.assumptions import has_service
 from popfund._report.findings import clearing_period, is_random
 from popfund._report.parts import FANS, Part, about_methods, course_charts, unnamed
 from popfund._results.comparison import Comparison
@@ -111,15 +112,17 @@ class View(NamedTuple):
     title: str
     solve: Callable[[Plan], Any]  # gives what `show` takes, which has its `warnings`
     show: Callable[[Contents, Any], Part]
-    needs_service: bool = False
+    applies: Callable[[Contents], bool] = lambda _plan: True
 
 
 VIEWS = {
     "outlook": View("Outlook", outlook_of, _outlook),
     "cash_flows": View("Cash flows", _projection, _cash_flows),
-    "methods": View("Cost methods", _comparison, _methods, needs_service=True),
-    "workforce": View("Workforce", _projection, _workforce, needs_service=True),
-    "outcomes": View("Range of outcomes", _simulation, _outcomes),
+    "methods": View("Cost methods", _comparison, _methods, has_service),
+    "workforce": View("Workforce", _projection, _workforce, has_service),
+    "outcomes": View(
+        "Range of outcomes", _simulation, _outcomes, lambda plan: has_service(plan) or is_random(plan)
+    ),
 }
 
 

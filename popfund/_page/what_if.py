@@ -16,7 +16,6 @@ from popfund._page.offered import controls_for
 from popfund._page.views import VIEWS, Shown, View, beside
 from popfund._plan.plan import Plan, contents
 from popfund._plan.prices import INFLATION
-from popfund._report.assumptions import has_service
 from popfund._report.findings import is_random
 from popfund._report.parts import Part
 from popfund._report.summary import Headline, leading
@@ -46,9 +45,7 @@ class WhatIf:
         self.given = given
         self.contents = contents(plan)
         self.controls = controls_for(self.contents)
-        self.views = {
-            name: view for name, view in VIEWS.items() if has_service(self.contents) or not view.needs_service
-        }
+        self.views = {name: view for name, view in VIEWS.items() if view.applies(self.contents)}
         self.helpers = Helpers()
         self.estimator: Estimator | None = None
         self._answers: dict[tuple[object, str], Any] = {}

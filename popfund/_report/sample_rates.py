@@ -30,11 +30,15 @@ def _by_group(inspection: Inspection) -> dict[str, Rates]:
     return groups
 
 
+def _is_mortality(heading: str) -> bool:
+    return "mortality" in heading.lower()
+
+
 def _differs(heading: str, rates: ByAge, usual: ByAge | None) -> bool:
     if usual is None:
         return True
     # Mortality is sampled from the age at which pensions may start, which is no difference in the rates.
-    ages = rates.keys() & usual.keys() if "mortality" in heading.lower() else rates.keys()
+    ages = rates.keys() & usual.keys() if _is_mortality(heading) else rates.keys()
     return any(age not in usual or not math.isclose(rates[age], usual[age]) for age in ages)
 
 
@@ -52,7 +56,12 @@ def sample_rates(inspection: Inspection) -> list[Listing]:
         return []
     first, *others = groups
     usual = groups[first]
-    listings = [_listing(f"Sample rates for {first}" if first else "Sample rates", usual, [NOTE])]
+    whose = f" for {first}" if first else ""
+    mortality = {name: rates for name, rates in usual.items() if _is_mortality(name)}
+    in_service = {name: rates for name, rates in usual.items() if name not in mortality}
+    listings = [_listing(f"Sample rates of mortality{whose}", mortality, [NOTE])]
+    if any(in_service.values()):
+        listings.append(_listing(f"Sample rates in service{whose}", in_service, []))
     alike: dict[str, tuple[Rates, list[str]]] = {}
     for group in others:
         differing = {
