@@ -6,7 +6,7 @@ import pytest
 import popfund
 from popfund._plan.plan import contents
 
-ACTIVE = pl.DataFrame({"age": [50.0], "service": [10.0], "salary": [5e4]})
+ACTIVE = pl.DataFrame({"age": [50.0, 55.0], "service": [10.0, 10.0], "salary": [5e4, 5e4]})
 PENSIONER = pl.DataFrame({"age": [70.0], "pension": [2e4]})
 PLAN = {
     "economy": {"discount_rate": 0.06},
@@ -133,3 +133,8 @@ def test_a_beneficiary_with_no_share_is_named():
 @pytest.mark.parametrize("name", ["stationary", "final-salary", "public"])
 def test_the_examples_have_none(name):
     assert not idle(popfund.example(name))
+
+
+def test_tracing_one_life_does_not_miss_the_other_members():
+    forms = {"members.pensioners": PENSIONER, "benefit.pensioner_forms": [{"share": 1, "certain_years": 5}]}
+    assert popfund.trace(popfund.Plan(PLAN, forms), "45,10,50000").warnings == []

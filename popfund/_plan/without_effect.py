@@ -91,6 +91,15 @@ def _ancestry(plan: "Contents", name: str) -> set[str]:
     return ancestors
 
 
+def _is_one_life(plan: "Contents") -> bool:
+    """Such a plan, as `trace` makes, illustrates terms that were written for other members too."""
+    return plan.shape is None and sum(map(len, plan.members.values())) == 1
+
+
+def _lacks(plan: "Contents", *statuses: str) -> bool:
+    return plan.members.keys().isdisjoint(statuses) and not _is_one_life(plan)
+
+
 def _spells(plan: "Contents") -> list[ExperiencePeriod]:
     experience = plan.settings.experience
     return [] if experience is None else [experience, *experience.periods]
@@ -113,7 +122,7 @@ def _idle_on_exits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
     if not disablement:
         yield Idle("benefit", ("disability", "duty_disability"), "decrements.disability gives no rates")
         yield Idle("timing", ("disability",), "decrements.disability gives no rates")
-    if not (disablement and benefit.disabilities) and "disabled" not in plan.members:
+    if not (disablement and benefit.disabilities) and _lacks(plan, "disabled"):
         yield Idle("decrements", ("disabled_mortality",), "nobody has a disability pension, or can get one")
     if not withdrawal:
         yield Idle("benefit", ("withdrawal_when_eligible",), "decrements.withdrawal gives no rates")
@@ -129,7 +138,7 @@ def _idle_on_exits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
         )
     elif benefit.leavers == "refund":
         yield Idle("benefit", ("refund_share", "immediate_pension"), "every leaver takes a refund")
-    if not (leaving and benefit.leavers != "refund") and not plan.members.keys() & {"deferreds", "balances"}:
+    if not (leaving and benefit.leavers != "refund") and _lacks(plan, "deferreds", "balances"):
         reason = "nobody has a deferred pension, or can get one"
         yield Idle("decrements", ("deferred_mortality",), reason)
         yield Idle("economy", ("deferred_revaluation",), reason)
@@ -170,12 +179,12 @@ def _idle_in_benefits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
         if not cover.pays_spouse and cover.value_of_pension is None:
             keys = f"{name}.service", f"{name}.when_eligible_to_retire"
             yield Idle("benefit", keys, "it is a condition for a spouse's pension, and none is given")
-    if not benefit.has_survivors and not _has_term(plan, "survivor_share"):
+    if not benefit.has_survivors and not _has_term(plan, "survivor_share") and not _is_one_life(plan):
         reason = "no benefit goes to a spouse"
         yield Idle("benefit", ("spouses.married_share", "spouses.husband_older_by"), reason)
         if "survivors" not in plan.members:
             yield Idle("decrements", ("survivor_mortality",), reason)
-    if "pensioners" not in plan.members:
+    if _lacks(plan, "pensioners"):
         yield Idle("benefit", ("pensioner_forms",), "there are no pensioners today; new ones follow `forms`")
 
 
@@ -219,7 +228,7 @@ def _idle_in_policy(plan: "Contents") -> Iterator[Idle]:
 
 
 def _empty_groups(plan: "Contents") -> Iterator[str]:
-    if any("table" in spell.entrants for spell in _spells(plan)):
+    if _is_one_life(plan) or any("table" in spell.entrants for spell in _spells(plan)):
         return
     labels = [label.lower() for members in plan.members.values() for label in members.group_names]
     named = {*labels, *(part for label in labels for part in label.split(CROSSED))}
