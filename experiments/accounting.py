@@ -14,7 +14,7 @@ from popfund._accounts.roll_forward import interest
 Row = tuple[str, float, float]  # what, ours, theirs
 # A multiple of Texas's employer contributions -> the first unfunded year, present value and single rate
 DERIVED = {
-    0.8: (48, 348_894_420_059, 0.065217),
+    0.8: (48, 348_502_096_160, 0.065289),  # this fund recovers in year 70
     0.7: (38, 390_415_172_079, 0.058345),
     0.5: (31, 431_497_622_790, 0.052606),
 }
