@@ -198,23 +198,66 @@ def sweep(
 def simulate(
     plan: PlanFile,
     years: Annotated[
-        int | None, typer.Option(help="How many years.", show_default="30, or all in the file of returns")
+        int | None, typer.Option(help="How many years.", show_default="30, or all in the file of paths")
     ] = None,
     paths: Annotated[int, typer.Option(help="How many random paths.")] = 10_000,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same returns.")] = 0,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same paths.")] = 0,
     rank: Annotated[
         bool, typer.Option("--rank", help="Also rank periods of averaging and amortization.")
     ] = False,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PLAN|KEY=VALUE",
+            help="Set another design beside it: a plan file, or a key to change. Repeat for more keys.",
+        ),
+    ] = None,
+    by_path: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every path's results to a .csv or .xlsx file.")
+    ] = None,
+    solve: Annotated[
+        str | None, typer.Option(metavar="KEY", help="Find the value of this key that meets --for.")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option("--for", metavar="RESULT=TARGET", help="Such as chance_below=0.1.")
+    ] = None,
     changes: Changes = None,
     as_json: AsJson = False,
     output: Output = None,
 ) -> None:
-    """Run the plan's funding policy under random or given returns."""
-    deliver(
-        lambda: popfund.simulate(load(plan, changes), years=years, paths=paths, seed=seed, rank=rank),
-        as_json,
-        output,
-    )
+    """Run the plan's funding policy on random or given paths, and show who bears the risk."""
+
+    def work() -> Any:
+        check_output(by_path)
+        if by_path and output and by_path.resolve() == output.resolve():
+            raise popfund.InputError(f"{output}: --by-path and --output need different files")
+        stated = load(plan, changes)
+        result = popfund.simulate(
+            stated,
+            years=years,
+            paths=paths,
+            seed=seed,
+            rank=rank,
+            against=_other_design(stated, against, changes) if against else None,
+            by_path=by_path is not None,
+            solve=solve,
+            target=None if target is None else settings([target], "--for"),
+        )
+        if by_path is not None:
+            result.write_paths(by_path)
+            wrote(by_path)
+        return result
+
+    deliver(work, as_json, output)
+
+
+def _other_design(plan: "popfund.Plan", against: list[str], changes: list[str] | None) -> "popfund.Plan":
+    """`--set` changes both designs."""
+    files = [text for text in against if "=" not in text or text.endswith(".toml")]
+    if len(files) > 1:
+        raise popfund.InputError(f"--against: found {len(files)} plan files; allowed: one")
+    other = load(Path(files[0]), changes) if files else plan
+    return other.with_changes(settings([text for text in against if text not in files], "--against"))
 
 
 def report(

@@ -1,48 +1,72 @@
-"""How a funding policy pays off a deficit."""
+"""How a funding policy pays off a deficit. Payments are in advance, and discounted to the valuation date."""
 
 import numpy as np
 
+from popfund import _algebra as xp
 from popfund._algebra import Array
 from popfund._plan.policy import Policy
 
-UNLIMITED = 1e200
+TRACE_OF_PAYROLL = 1e-9  # keeps a layer payable after the last member has gone
 
 
-def actuarial_value_today(policy: Policy, assets: float) -> float:
-    reach = UNLIMITED if policy.corridor is None else policy.corridor * abs(assets)
-    return assets + float(np.clip(sum(policy.deferred_losses), -reach, reach))
+def actuarial_value(market: Array, deferred_losses: Array, corridor: Array | None) -> Array:
+    if corridor is None:
+        return market + deferred_losses
+    reach = corridor * abs(market)
+    return market + xp.minimum(xp.maximum(deferred_losses, -reach), reach)
 
 
-def payment_shape(policy: Policy, discount: Array, payroll: Array, pay_growth: float) -> Array:
-    """Each year's payment for a first one of 1, discounted. `payroll` is as projected."""
+def actuarial_value_today(policy: Policy, assets: Array) -> Array:
+    return actuarial_value(assets, sum(policy.deferred_losses), policy.corridor)
+
+
+def payment_shape(policy: Policy, discount: Array, payroll: Array, pay_growth: Array) -> Array:
+    """Each year's payment for a first one of 1. `payroll` is as projected."""
     years = np.arange(len(discount))
-    if policy.level == "projected_payroll" and payroll[0] > 0:
-        # A trace of payroll keeps a layer payable after the last member has gone.
-        return discount * np.maximum(payroll[np.minimum(years, len(payroll) - 1)] / payroll[0], 1e-9)
+    if policy.level == "projected_payroll":
+        projected = xp.ratio(xp.take(payroll, np.minimum(years, len(payroll) - 1)), payroll[0])
+        return discount * xp.where(payroll[0] > 0, xp.maximum(projected, TRACE_OF_PAYROLL), 1.0)
     rise = policy.amortization_growth
     if rise is None:
         rise = pay_growth if policy.level == "share_of_pay" else 0.0
-    return discount * (1 + rise) ** years
+    return discount * xp.exp(xp.log1p(rise) * years)
 
 
-def level_payments(balance: float, years: int, shape: Array) -> Array:
-    """Discounted payments in advance that clear a balance, each in proportion to its year's `shape`."""
-    return balance * shape * (np.arange(len(shape)) < years) / shape[:years].sum()
+def annuities(shape: Array, period: int, starts: int = 1) -> Array:
+    """The value of `period` payments in the given shape, starting in each of the first years."""
+    return xp.take(shape, np.arange(starts)[:, None] + np.arange(period)).sum(axis=1)
 
 
-def layer_payments(policy: Policy, deficit: float, shape: Array) -> Array:
-    """Discounted payments in advance on the layers that exist today, and on the rest of today's deficit."""
-    layers = [(layer.balance, layer.years) for layer in policy.layers]
-    layers.append(
-        (deficit - sum(balance for balance, _ in layers), policy.initial_years or policy.amortization_years)
-    )
-    return sum(level_payments(balance, years, shape) for balance, years in layers)
+def level_payments(balance: Array, years: int, shape: Array) -> Array:
+    """The payments that clear a balance, each in proportion to its year's `shape`."""
+    return balance * shape * (np.arange(len(shape)) < years) / annuities(shape, years)
+
+
+def layer_payments(policy: Policy, deficit: Array, shape: Array) -> Array:
+    """The payments on the layers that exist today, and on the rest of today's deficit."""
+    rest = deficit - sum(layer.balance for layer in policy.layers)
+    payments = level_payments(rest, policy.initial_years or policy.amortization_years, shape)
+    for layer in policy.layers:
+        payments = payments + level_payments(layer.balance, layer.years, shape)
+    return payments
 
 
 def first_payment(
-    policy: Policy, deficit: float, discount: Array, payroll: Array, pay_growth: float
-) -> float:
-    return float(layer_payments(policy, deficit, payment_shape(policy, discount, payroll, pay_growth))[0])
+    policy: Policy, deficit: Array, discount: Array, payroll: Array, pay_growth: Array
+) -> Array:
+    return layer_payments(policy, deficit, payment_shape(policy, discount, payroll, pay_growth))[0]
+
+
+def funding_period(deficit: float, payments: Array, negligible: float = 0.0) -> float:
+    """The years until payments clear a deficit for good. It is infinite if they do not."""
+    owed = deficit - np.append(0.0, np.cumsum(payments))
+    if owed[-1] > negligible:
+        return np.inf
+    short = np.flatnonzero(owed > negligible)
+    if not short.size:
+        return 0.0
+    last = short[-1]
+    return float(last + min(owed[last] / payments[last], 1.0))
 
 
 def not_level(policy: Policy, payroll: Array, pay_growth: float) -> list[str]:
@@ -51,7 +75,8 @@ def not_level(policy: Policy, payroll: Array, pay_growth: float) -> list[str]:
         return []
     last = min(policy.initial_years or policy.amortization_years, len(payroll)) - 1
     assumed = payment_shape(policy, np.ones(last + 1), payroll, pay_growth)[last]
-    if 0.8 < (share := payroll[last] / payroll[0] / assumed) < 1.25:
+    share = payroll[last] / payroll[0] / assumed
+    if 0.8 < share < 1.25:
         return []
     return [
         f'policy.level = "share_of_pay" is far from level here: by year {last + 1}, payroll is '

@@ -1,6 +1,6 @@
 """What each cost method asks for at every later valuation, under the plan's experience."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,13 @@ import numpy as np
 from popfund._algebra import Array
 from popfund._arrays.basis import Basis, forward_force, onward
 from popfund._arrays.checks import check
+from popfund._funding import fund
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, loading
-from popfund._plan.experience import stress_of
+from popfund._funding.loops import each_year
+from popfund._plan.experience import Stress, stress_of
+from popfund._plan.plan import Contents
+from popfund._plan.policy import Policy
 from popfund._solver.timeline import Timeline
 from popfund._solver.totals import Wanted
 
@@ -21,7 +25,22 @@ class Future(NamedTuple):
     assumed: Timeline
     actual: Timeline  # the same one, for a plan with no [experience]
     growth: Array  # of the fund in each year
-    stressed: bool
+    stress: Stress | None
+
+    @property
+    def stressed(self) -> bool:
+        return self.stress is not None
+
+    @property
+    def plan(self) -> Contents:
+        return self.assumed.layout.plan
+
+    def by_year(self, read: Callable[[Contents], float], years: int) -> Array:
+        """A number from the plan, or from the experience that holds in each year."""
+        values = np.full(years, read(self.plan))
+        for first_year, actual in self.stress.periods if self.stress else ():
+            values[first_year:] = read(actual)
+        return values
 
 
 class Schedule(NamedTuple):
@@ -38,8 +57,19 @@ class Schedule(NamedTuple):
     base: Array
     discount: Array
 
+    def demand(self, years: int) -> fund.Demand:
+        """Discounted to the valuation date."""
+        discount = self.discount[:years]
+        return fund.Demand(
+            cost=self.normal_cost[:years] * discount,
+            absorbed=np.zeros(years) if self.absorbed is None else self.absorbed[:years],
+            target=self.target[:years] * discount,
+            outgo=self.outgo[:years] * discount,
+            base=self.base[:years] * discount,
+        )
 
-class Path(NamedTuple):
+
+class FundPath(NamedTuple):
     contribution_rate: Array  # each year's average
     contributions_paid: Array
     fund: Array
@@ -63,7 +93,7 @@ def look_ahead(calculation: Calculation, wanted: Wanted, years: int, methods: It
     later = tuple(dict.fromkeys(map(individual, methods)))
     if stress is None:
         assumed = calculation.solve(wanted._replace(later=later or None), years)
-        return Future(assumed, assumed, assumed.discount[:years] / assumed.discount[1 : years + 1], False)
+        return Future(assumed, assumed, _fund_growth(assumed, None, years), None)
     assumed = calculation.solve(Wanted(wanted.methods, wanted.causes), years)
     hiring = calculation if stress.hiring is calculation.plan else Calculation(stress.hiring)
     for _, plan in stress.periods:
@@ -71,68 +101,99 @@ def look_ahead(calculation: Calculation, wanted: Wanted, years: int, methods: It
     holding = any(plan.settings.entrants.hold_headcount for _, plan in stress.periods)
     actual = hiring.solve(wanted._replace(later=later or ("unit_credit",), heads=holding), years, stress)
     calculation.warnings += [*stress.warnings, *hiring.warnings]
-    calendar, growth = np.arange(years), assumed.discount[:years] / assumed.discount[1 : years + 1]
-    for year, plan in stress.periods:
-        gained = onward(forward_force(plan.settings.economy), calendar) - onward(assumed.forward, calendar)
-        growth[year:] = (assumed.discount[:years] / assumed.discount[1 : years + 1] * np.exp(gained))[year:]
-    return Future(assumed, actual, growth, True)
+    return Future(assumed, actual, _fund_growth(assumed, stress, years), stress)
+
+
+def _fund_growth(assumed: Timeline, stress: Stress | None, years: int) -> Array:
+    calendar = np.arange(years)
+    gained = np.zeros(years)
+    for first_year, plan in stress.periods if stress else ():
+        earned = onward(forward_force(plan.settings.economy), calendar)
+        gained[first_year:] = (earned - onward(assumed.forward, calendar))[first_year:]
+    return assumed.discount[:years] / assumed.discount[1 : years + 1] * np.exp(gained)
 
 
 def schedule(future: Future, method: str) -> Schedule:
-    assumed, actual = future.assumed, future.actual
-    years, load = actual.years, loading(assumed)
-
-    def stock(name: str) -> Array:
-        return load * (actual.series(f"later/{name}") + actual.series("later/stated"))
-
-    base, discount = actual.series("base_valued")[:-1], actual.discount[: years + 1]
-    expenses = assumed.settings.expenses.share_of_pay * base
-    liability, benefits, pay = (
-        stock(f"liability/{individual(method)}"),
-        stock("pv_benefits"),
-        actual.series("later/pv_base"),
-    )
-    # A valuation sets a rate, which is then charged on the pay that is really earned.
-    expected = actual.series("later/expected_base")[:-1]
-    cost = load * actual.series(f"later/normal_cost/{individual(method)}")[:-1] * per(base, expected, 1.0)
-    absorbed, target = None, liability
-    if method == "attained_age":
-        cost = per(benefits - liability, pay)[:-1] * base
-    elif method in ABSORBING:
-        if method == "cash_flow":
-            scale = actual.general_pay[: years + 1] / assumed.general_pay[: years + 1] / discount
-            benefits = benefits + load * assumed.entrants_from("pv_benefits")[: years + 1] * scale
-            pay = pay + assumed.entrants_from("pv_base")[: years + 1] * scale
+    actual = future.actual
+    base = actual.series("base_valued")[:-1]
+    expenses = future.assumed.settings.expenses.share_of_pay * base
+    liability = _stock(future, f"liability/{individual(method)}")
+    if method in ABSORBING:
+        target, future_base = _all_to_fund(future, entrants=method == "cash_flow")
+        cost = np.zeros(actual.years)
         # Once nobody is left in service, any shortfall is made up at once.
-        cost, absorbed, target = np.zeros(years), per(base, pay[:-1], 1.0), benefits
-    outgo = load * actual.series("benefits_valued")[:-1] + expenses
+        absorbed = per(base, future_base[:-1], 1.0)
+    else:
+        target = liability
+        cost = _normal_cost(future, method, base)
+        absorbed = None
+    outgo = loading(future.assumed) * actual.series("benefits_valued")[:-1] + expenses
+    discount = actual.discount[: actual.years + 1]
     return Schedule(cost + expenses, absorbed, target, liability, outgo, base, discount)
 
 
-def follow(
-    future: Future, method: str, years: int, period: int | None = None, *, rate: float | None = None
-) -> Path:
-    """The fund under a method. `period` is the years over which each surplus or deficit is paid off."""
+def _stock(future: Future, name: str) -> Array:
+    actual = future.actual
+    return loading(future.assumed) * (actual.series(f"later/{name}") + actual.series("later/stated"))
+
+
+def _normal_cost(future: Future, method: str, base: Array) -> Array:
+    """A valuation sets a rate, which is then charged on the pay that is really earned."""
+    actual = future.actual
+    if method == "attained_age":
+        unfunded = _stock(future, "pv_benefits") - _stock(future, "liability/unit_credit")
+        return per(unfunded, actual.series("later/pv_base"))[:-1] * base
+    cost = loading(future.assumed) * actual.series(f"later/normal_cost/{method}")[:-1]
+    return cost * per(base, actual.series("later/expected_base")[:-1], 1.0)
+
+
+def _all_to_fund(future: Future, *, entrants: bool) -> tuple[Array, Array]:
+    """At each valuation, the values of all benefits and of the base that they are charged on."""
+    assumed = future.assumed
+    actual = future.actual
+    benefits = _stock(future, "pv_benefits")
+    base = actual.series("later/pv_base")
+    if not entrants:
+        return benefits, base
+    times = slice(actual.years + 1)
+    scale = actual.general_pay[times] / assumed.general_pay[times] / actual.discount[times]
+    return (
+        benefits + loading(assumed) * assumed.entrants_from("pv_benefits")[times] * scale,
+        base + assumed.entrants_from("pv_base")[times] * scale,
+    )
+
+
+def follow(future: Future, method: str, years: int, period: int | None = None) -> FundPath:
+    """The fund under a method, at market value. Each surplus or deficit is paid off over `period` years."""
     due = schedule(future, method)
-    fund, contributions = np.full(years + 1, float(assets(future.assumed))), due.normal_cost[:years].copy()
-    layers, assumed = np.zeros(len(due.discount)), due.discount[:-1] / due.discount[1:]
-    for year in range(years):
-        deficit = due.target[year] - fund[year]
-        if rate is not None:
-            contributions[year] = rate * due.base[year]
-        elif due.absorbed is not None:
-            contributions[year] += due.absorbed[year] * deficit
-        elif period:
-            # What the layers in force do not cover starts a new one: attained age overpays for entrants.
-            ahead = due.discount[year : year + period] / due.discount[year]
-            instalments = layers[year : year + period]
-            instalments += (deficit - instalments @ ahead) / ahead.sum()
-            contributions[year] += instalments[0]
+    discount = due.discount[: years + 1]
+    assumed_growth = discount[:-1] / discount[1:]
+    policy = Policy.model_construct(amortization_years=period or 1)
+    rules = fund.funding_rules(policy)
+    demands = due.demand(years)
+    market = float(assets(future.assumed))
+    amortizes = period is not None and due.absorbed is None
+    calendar = fund.policy_years(policy, demands, market, due.discount, years, amortizes=amortizes)
+
+    def one_year(
+        books: fund.Books, inputs: tuple[fund.PolicyYear, fund.Demand, Array]
+    ) -> tuple[fund.Books, tuple[Array, Array]]:
+        year, demand, growth = inputs
+        books, paid = fund.amortized(rules, year, books, demand)
         # Flows fall through the year, so they meet about half of any gain or loss on the return.
-        flows = (contributions[year] - due.outgo[year]) * np.sqrt(assumed[year] * future.growth[year])
-        fund[year + 1] = fund[year] * future.growth[year] + flows
+        books = fund.closed(rules, year, books, (paid - demand.outgo) / np.sqrt(growth), growth)
+        return books, (paid[0], books.fund[0])
+
+    start = fund.opened(market, paths=1, memory=policy.amortization_years + 1)
+    _, (paid, ends) = each_year(one_year, start, (calendar, demands, future.growth[:years] / assumed_growth))
+    contributions = paid / discount[:-1]
+    funds = np.append(market, ends) / discount
     # Contributions arrive through the year as pay does, or evenly when there is none.
-    with_pay = per(future.actual.series("base_paid")[:-1], due.base, np.nan)
-    timing = np.where(np.isnan(with_pay), np.sqrt(assumed), with_pay)[:years]
-    liability = due.liability[: years + 1] if due.absorbed is None else fund
-    return Path(contributions * per(1.0, due.base, np.nan)[:years], contributions * timing, fund, liability)
+    with_pay = per(future.actual.series("base_paid")[:-1], due.base, np.nan)[:years]
+    timing = np.where(np.isnan(with_pay), np.sqrt(assumed_growth), with_pay)
+    return FundPath(
+        contribution_rate=contributions * per(1.0, due.base, np.nan)[:years],
+        contributions_paid=contributions * timing,
+        fund=funds,
+        liability=due.liability[: years + 1] if due.absorbed is None else funds,
+    )

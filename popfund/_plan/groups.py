@@ -9,6 +9,7 @@ from popfund._plan.benefit import NOT_UNDER
 from popfund._plan.named_tables import with_tables
 from popfund._plan.prices import inherited_economy, with_linked_rates
 from popfund._plan.schema import Group, PlanFile, Terms
+from popfund._plan.sharing import Sharing
 from popfund._readers.document import Document, overlaid, validated
 from popfund._readers.members.records import CROSSED
 
@@ -105,3 +106,15 @@ def group_terms(document: Document, settings: PlanFile, label: str) -> dict[str,
             terms[crossed(names)] = _terms(document, settings, layers, f"{label}: groups.{crossed(names)}.")
     problems.raise_any()
     return terms
+
+
+def group_sharing(document: Document, settings: PlanFile, label: str) -> dict[str, Sharing]:
+    """Each group's rules for sharing risk, built up as its terms are."""
+    choices = [[BASE, *names] for names in dimensions(settings).values()]
+    sharing = {BASE: settings.sharing}
+    for names in filter(any, product(*choices)):
+        keys = document.get("sharing", {})
+        for group in (group for name in names if name for group in _lineage(settings, name)):
+            keys = {name: rule for name, rule in overlaid(keys, group.sharing).items() if rule is not False}
+        sharing[crossed(names)] = validated(Sharing, keys, f"{label}: groups.{crossed(names)}.sharing.")
+    return sharing

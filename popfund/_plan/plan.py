@@ -12,12 +12,14 @@ import numpy as np
 from popfund._errors import Problems
 from popfund._plan.assumptions import IN_SERVICE
 from popfund._plan.consistency import likely_slips, mismatches, unmatched
-from popfund._plan.groups import group_terms
+from popfund._plan.groups import group_sharing, group_terms
 from popfund._plan.member_files import needs_of, read_census
 from popfund._plan.named_tables import unused_tables, with_tables
 from popfund._plan.population import Shape
 from popfund._plan.prices import with_linked_rates
+from popfund._plan.risk_checks import idle_risk_keys, risk_mismatches
 from popfund._plan.schema import PlanFile, Terms
+from popfund._plan.sharing import Sharing
 from popfund._rates.grid import by_sex
 from popfund._rates.schema import Rates
 from popfund._rates.sense import doubts, tables_in
@@ -41,6 +43,7 @@ class Contents:
     warnings: list[str]
     readings: list[Reading]
     left_out: list[LeftOut]
+    sharing: dict[str, Sharing]  # by group, as the terms are
 
     @property
     def salaried(self) -> bool:
@@ -63,6 +66,14 @@ class Contents:
     def holdings(self) -> set[str]:
         """The amounts that the file of actives gives."""
         return set(self.members["actives"].amounts) if "actives" in self.members else set()
+
+    @property
+    def is_random(self) -> bool:
+        """Whether a simulation has more than one path to show."""
+        policy = self.settings.policy
+        if policy is None:
+            return False
+        return bool(policy.volatility or policy.returns or any(dict(self.settings.risk).values()))
 
     def changed(self, changes: Mapping[str, Any]) -> "Contents":
         return read_plan(with_keys(self.document, changes), self.files, self.label) if changes else self
@@ -168,12 +179,15 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
             problems.add(f"{label}: valuation_date: missing; generational mortality needs it")
     census = read_census(settings, files, needs_of(settings, terms, by_sex=split), problems)
     readings = list(dict.fromkeys([*census.readings, *readings]))
+    sharing = group_sharing(document, settings, label)
     plan = Contents(
-        label, document, settings, terms, files, census.members, split, [], readings, census.left_out
+        label, document, settings, terms, files, census.members, split, [], readings, census.left_out, sharing
     )
     if not problems.found:
         problems.add(*(f"{label}: {problem}" for problem in (*mismatches(plan), *_needed(plan, stand_ins))))
+    problems.add(*(f"{label}: {problem}" for problem in risk_mismatches(plan)))
     problems.raise_any()
+    notes += idle_risk_keys(plan)
     notes = [*(note for reading in census.readings for note in reading.notes), *notes]
     plan.warnings.extend(dict.fromkeys([*notes, *likely_slips(settings, terms), *unmatched(plan)]))
     return plan

@@ -67,6 +67,10 @@ class Policy(Section):
     )
     floor: float | None = key("The least total contribution rate.", None)
     funded_ratio_threshold: float = key("Report the chance of falling below this funded ratio.", 0.6, ge=0)
+    rise_threshold: float | None = key(
+        "Report the chance that the employer's rate rises this much. Without it, 0.1 of pay.", None, gt=0
+    )
+    rise_years: Period = key("The span of years within which such a rise counts.", 5)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

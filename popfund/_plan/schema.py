@@ -11,6 +11,8 @@ from popfund._plan.benefit import Benefit
 from popfund._plan.measures import Measures, PastYear
 from popfund._plan.policy import Policy
 from popfund._plan.population import Entrants, Membership
+from popfund._plan.risk import Risk
+from popfund._plan.sharing import Sharing
 from popfund._rates.schema import Improvement, Rates
 from popfund._readers.document import Section, key
 
@@ -50,6 +52,7 @@ class Group(Section):
     benefit: dict[str, Any] = key("Keys of [benefit] that differ.", {})
     decrements: dict[str, Any] = key("Keys of [decrements] that differ.", {})
     economy: dict[str, Any] = key("`merit`, `pension_increases` or a revaluation, where they differ.", {})
+    sharing: dict[str, Any] = key("Keys of [sharing] that differ. `false` takes a rule away.", {})
 
 
 class ExperiencePeriod(Section):
@@ -127,6 +130,8 @@ class PlanFile(Terms):
     groups: dict[str, Group] = key("Groups and tiers, by name.", {}, max_length=limits.GROUPS)
     tables: dict[str, NamedTable] = key("Rates and improvement scales, named for `use`.", {})
     policy: Policy | None = key("The funding policy.", None)
+    risk: Risk = key("What is random.", Risk.model_construct())
+    sharing: Sharing = key("Rules that move increases and contributions.", Sharing.model_construct())
     experience: Experience | None = key("What happens in place of the assumptions.", None)
     measures: Measures | None = key("Accounting and risk measures.", None)
     past_year: PastYear = key("Last year's cash flows.", PastYear.model_construct())

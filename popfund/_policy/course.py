@@ -1,4 +1,4 @@
-"""The one path that a plan follows when returns are not random."""
+"""The one path that a plan follows when nothing is random."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,20 @@ from popfund._funding.equation import ENTRY_AGE
 from popfund._funding.revaluation import Future, follow, look_ahead, per, schedule
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
-from popfund._policy.simulate import Trial
+from popfund._policy.trial import Trial
+from popfund._risk.design import Projected
+from popfund._risk.scenarios import without_surprises
 from popfund._solver.totals import Wanted
 
 
 class Course(NamedTuple):
-    contributions: Array  # in each year, valued at its start
+    """Flows are those of each year, valued at its start."""
+
+    contributions: Array
     contribution_rate: Array
     funded_ratio: Array  # at market value
+    benefits: Array
+    member_rate: Array
 
 
 def method_of(plan: Contents) -> str:
@@ -26,23 +32,36 @@ def method_of(plan: Contents) -> str:
 
 def future_for(plan: Contents, years: int) -> tuple[Calculation, Future]:
     """Far enough ahead for a course of this many years."""
-    policy, method = plan.settings.policy, method_of(plan)
+    policy = plan.settings.policy
+    method = method_of(plan)
     calculation = Calculation(plan, entry_age=method in ENTRY_AGE or None)
-    return calculation, look_ahead(
-        calculation, Wanted(), years + (policy.longest_period if policy else 0), [method]
-    )
+    horizon = years + (policy.longest_period if policy else 0)
+    return calculation, look_ahead(calculation, Wanted(), horizon, [method])
 
 
 def course(future: Future, policy: Policy | None, years: int) -> Course:
-    """With no policy, the standard contribution is set afresh each year."""
+    """Under the plan's rules for sharing risk. With no policy, the standard contribution is set each year."""
     if policy is None:
-        due, path = schedule(future, "cash_flow"), follow(future, "cash_flow", years)
-        ratio = path.fund * per(1.0, due.liability, np.nan)[: years + 1]
-        return Course(np.nan_to_num(path.contribution_rate) * due.base[:years], path.contribution_rate, ratio)
-    steady = policy.model_copy(update={"volatility": 0.0})
-    trial = Trial(future, steady, years, 1, 0, None)
-    found = trial.sampled(steady, 1)
-    paid = found.contribution[:, 0]
+        return _at_standard_contribution(future, years)
+    steady = policy.model_copy(update={"volatility": None})
+    sources = without_surprises(future.plan, policy)
+    trial = Trial(
+        Projected(future, policy.method, years), steady, future.plan.sharing, sources, paths=1, seed=0
+    )
+    scenario = trial.scenario(slice(0, 1))
+    outcome = trial.run(trial.events(scenario))
+    results = trial.results(outcome, scenario)
+    return Course(outcome.contribution[:-1, 0], *(results[name][:, 0] for name in Course._fields[1:]))
+
+
+def _at_standard_contribution(future: Future, years: int) -> Course:
+    due = schedule(future, "cash_flow")
+    path = follow(future, "cash_flow", years)
+    actual = future.actual
     return Course(
-        paid / trial.due.discount[:years], paid * trial.per_base, found.fund[:, 0] * trial.per_liability
+        contributions=np.nan_to_num(path.contribution_rate) * due.base[:years],
+        contribution_rate=path.contribution_rate,
+        funded_ratio=path.fund * per(1.0, due.liability, np.nan)[: years + 1],
+        benefits=actual.series("benefits_valued")[:years],
+        member_rate=per(actual.series("contributions_paid"), actual.series("base_paid"), np.nan)[:years],
     )

@@ -1,103 +1,124 @@
-"""Runs a funding policy over paths of returns, and sums up what happens."""
+"""What happens on every path of a trial, and its means, percentiles and chances."""
 
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from popfund._algebra import Array
-from popfund._policy.policy_terms import Rules, Year
+from popfund._errors import NoSolutionError
+from popfund._policy.trial import Trial, in_threads
+from popfund._risk.scenarios import as_columns, batches
 
-BATCH = 2000  # paths at a time, so that the working arrays stay in the processor's cache
 PERCENTILES = (5, 25, 50, 75, 95)
-
-
-class Returns(NamedTuple):
-    draw: Callable[[int, int], Array]  # (batch, paths) -> [year, path]
-    as_forces: bool = False
+USUAL_RISE = 0.1  # of pay
+Figures = dict[str, Array]
 
 
 class Sample(NamedTuple):
-    """Discounted amounts, sorted within each year, and the number of paths that have had trouble by then."""
-
-    fund: Array
-    contribution: Array
-    ever_below: Array
-    ever_out: Array
+    results: Figures  # [year, path], or [year, 1] where every path is alike
+    chances: Figures  # by year
 
 
-def fund_paths(
-    rules: Rules, years: Year, returns: Array, gifts: Array | None = None, *, as_forces: bool = False
-) -> tuple[Array, Array]:
-    from popfund._policy import funds  # here, so that bad input is refused without loading JAX
-    from popfund._solver import programs
-
-    memory = 32 if max(rules.averaging, rules.amortization) < 32 else 128
-    return programs.run(funds.paths, (memory, as_forces), rules, years, returns, gifts)
+def rise_threshold(trial: Trial) -> float | None:
+    """An amount for each active has no usual size."""
+    stated = trial.policy.rise_threshold
+    return USUAL_RISE if stated is None and trial.projected.plan.salaried else stated
 
 
-def random_returns(mean: Array, volatility: float, distribution: str, seed: int) -> Returns:
-    """Each batch has its own stream, so results do not depend on the number of threads."""
-    centre, spread = mean, np.full(len(mean), volatility)
-    if distribution == "lognormal":
-        spread = np.sqrt(np.log1p((volatility / (1 + mean)) ** 2))
-        centre = np.log1p(mean) - spread**2 / 2
+def sample(trial: Trial, *, in_full: bool = False) -> Sample:
+    """`in_full` also keeps each path's economy, fund, liability and base."""
 
-    def draw(batch: int, paths: int) -> Array:
-        draws = np.random.Generator(np.random.SFC64([seed, batch])).standard_normal((len(mean), paths))
-        draws *= spread[:, None]
-        draws += centre[:, None]
-        return draws
+    def one_batch(batch: slice) -> tuple[Figures, Figures]:
+        scenario = trial.scenario(batch)
+        outcome = trial.run(trial.events(scenario))
+        if not np.isfinite(outcome.fund[-1]).all():
+            raise NoSolutionError(
+                f"{trial.projected.plan.label}: the fund overflows; check the rates in [policy] and [risk]",
+                *trial.sources.notes,
+            )
+        results = trial.results(outcome, scenario)
+        counts = _counts(trial, results, outcome.fund)
+        if in_full:
+            amounts = {"fund": outcome.fund, "liability": outcome.liability, "base": outcome.base[:-1]}
+            results = as_columns(scenario, trial.expected) | results | amounts
+        return results, counts
 
-    return Returns(draw, distribution == "lognormal")
+    kept: Figures = {}
+    counts = []
+    jobs = list(batches(trial.paths))
+    trial.prepare()
+    for batch, (results, in_trouble) in zip(jobs, in_threads(one_batch, jobs, "Simulating"), strict=True):
+        if not kept:
+            kept = _room_for(results, trial.paths, in_full=in_full)
+        for name, values in kept.items():
+            values[:, batch if values.shape[1] > 1 else slice(1)] = results[name][:, : values.shape[1]]
+        counts.append(in_trouble)
+    return Sample(kept, {name: sum(batch[name] for batch in counts) / trial.paths for name in counts[0]})
 
 
-def sample(rules: Rules, years: Year, returns: Returns, paths: int, threshold: Array) -> Sample:
-    """`threshold` is the discounted fund below which a path counts as short, at t = 0 to N."""
-    fund = np.empty((len(threshold), paths))
-    contribution = np.empty((len(threshold) - 1, paths))
-    fund[0] = rules.assets
-    # An exactly empty fund, as at the end of a closed plan, has not run out.
-    empty = -1e-9 * np.abs(years.target).max()
+def _room_for(first: Figures, paths: int, *, in_full: bool) -> Figures:
+    """The first batch shows which results differ between paths."""
+    room = {
+        name: np.empty((len(values), paths if values.shape[1] > 1 else 1)) for name, values in first.items()
+    }
+    if not in_full and room["member_rate"].shape[1] == 1:
+        del room["employer_rate"]  # it only shifts the total rate, so `summaries` need not sort it
+    return room
 
-    def one_batch(start: int) -> Array:
-        own = slice(start, min(start + BATCH, paths))
-        drawn = returns.draw(start // BATCH, own.stop - start)
-        drawn = np.pad(drawn, ((0, 0), (0, BATCH - drawn.shape[1]))) if drawn.shape[1] < BATCH else drawn
-        ends, paid = (
-            path[:, : own.stop - start]
-            for path in fund_paths(rules, years, drawn, as_forces=returns.as_forces)
-        )
-        fund[1:, own], contribution[:, own] = ends, paid
-        first_years = [
-            np.where(short.any(axis=0), short.argmax(axis=0), len(fund))
-            for short in (fund[:, own] < threshold[:, None], fund[:, own] < empty)
-        ]
-        return [np.cumsum(np.bincount(first, minlength=len(fund)))[: len(fund)] for first in first_years]
 
+def _counts(trial: Trial, results: Figures, fund: Array) -> Figures:
+    """By year, the number of paths that are in trouble, or have been."""
+    below = results["funded_ratio"] < trial.policy.funded_ratio_threshold
+    counts = {
+        "chance_below": below.sum(axis=1),
+        "chance_ever_below": _ever(below),
+        "chance_run_out": _ever(fund < trial.projected.empty_fund[:, None]),
+    }
+    if (threshold := rise_threshold(trial)) is not None:
+        risen = _rises(results["employer_rate"], trial.policy.rise_years) >= threshold
+        counts["chance_of_rise"] = _ever(np.broadcast_to(risen, (len(risen), fund.shape[1])))
+    return counts
+
+
+def _ever(happened: Array) -> Array:
+    first = happened.argmax(axis=0)[happened.any(axis=0)]
+    return np.cumsum(np.bincount(first, minlength=len(happened)))
+
+
+def _rises(rates: Array, years: int) -> Array:
+    """How far each year's rate is above the lowest of the `years` before it."""
+    lowest = rates.copy()
+    for lag in range(1, min(years, len(rates) - 1) + 1):
+        np.minimum(lowest[lag:], rates[:-lag], out=lowest[lag:])
+    return rates - lowest + 1e-12
+
+
+def summaries(results: Figures, paths: int) -> tuple[dict[str, Figures], dict[str, Figures]]:
+    """For each result, its figures by year; then their standard errors. The results are sorted in place."""
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        ever_below, ever_out = np.sum(list(pool.map(one_batch, range(0, paths, BATCH))), axis=0)
-        list(pool.map(np.ndarray.sort, [*fund, *contribution]))
-    return Sample(fund, contribution, ever_below, ever_out)
+        list(pool.map(np.ndarray.sort, [year for values in results.values() for year in values]))
+        both = dict(
+            zip(results, pool.map(lambda values: _summary(values, paths), results.values()), strict=True)
+        )
+    figures = {name: pair[0] for name, pair in both.items()}
+    errors = {name: pair[1] for name, pair in both.items()}
+    if "employer_rate" not in results:
+        members = figures["member_rate"]["mean"]
+        total = figures["contribution_rate"]
+        figures["employer_rate"] = {
+            name: total[name] if name == "sd" else total[name] - members for name in total
+        }
+        errors["employer_rate"] = errors["contribution_rate"]
+    return figures, errors
 
 
-def _quantile(ordered: Array, share: float) -> Array:
-    place = np.clip(share, 0, 1) * (ordered.shape[1] - 1)
-    low = int(place)
-    return ordered[:, low] + (ordered[:, min(low + 1, ordered.shape[1] - 1)] - ordered[:, low]) * (
-        place - low
-    )
-
-
-def summary(ordered: Array, scale: Array) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Each year's mean, deviation and percentiles, then their standard errors."""
-    paths = ordered.shape[1]
+def _summary(ordered: Array, paths: int) -> tuple[Figures, Figures]:
     mean = ordered.mean(axis=1)
-    squares = np.array(
-        [np.einsum("i,i", gap := row - centre, gap) for row, centre in zip(ordered, mean, strict=True)]
-    )
+    gaps = (year - centre for year, centre in zip(ordered, mean, strict=True))
+    squares = np.array([np.einsum("i,i", gap, gap) for gap in gaps])
     figures = {"mean": mean, "sd": np.sqrt(squares / max(paths - 1, 1))}
     errors = {"mean": figures["sd"] / np.sqrt(paths)}
     for percentile in PERCENTILES:
@@ -105,28 +126,23 @@ def summary(ordered: Array, scale: Array) -> tuple[dict[str, Any], dict[str, Any
         doubt = np.sqrt(share * (1 - share) / paths)
         figures[f"p{percentile}"] = _quantile(ordered, share)
         errors[f"p{percentile}"] = (_quantile(ordered, share + doubt) - _quantile(ordered, share - doubt)) / 2
-    return {n: v * scale for n, v in figures.items()}, {n: v * np.abs(scale) for n, v in errors.items()}
+    return figures, errors
 
 
-def exact_moments(rules: Rules, years: Year, mean: Array, volatility: float) -> list[dict[str, Array]]:
-    """The mean and variance of the discounted fund and contribution, for a linear policy.
+def _quantile(ordered: Array, share: float) -> Array:
+    last = ordered.shape[1] - 1
+    place = np.clip(share, 0, 1) * last
+    low = int(place)
+    return ordered[:, low] + (ordered[:, min(low + 1, last)] - ordered[:, low]) * (place - low)
 
-    Each year's surprise is uncorrelated with the others, and its variance is that of the return
-    times the mean square of what was invested. So one path with mean returns, and one more for the
-    echo of a surprise in each year, give every moment.
-    """
-    count = len(mean)
-    size = max(np.abs(years.target).max(), abs(rules.assets), 1.0)
-    gifts = size * np.eye(count, count + 1, 1)
-    fund, contribution = fund_paths(rules, years, np.tile(mean[:, None], count + 1), gifts)
-    fund = np.vstack([np.full(count + 1, rules.assets), fund])
-    invested = fund[:-1] + contribution - years.outgo[:, None]
 
-    def echoes(path: Array) -> Array:
-        return ((path[:, 1:] - path[:, :1]) / size) ** 2
-
-    surprises, earlier = np.zeros(count), echoes(invested)
-    for year in range(count):
-        mean_square = invested[year, 0] ** 2 + earlier[year] @ surprises
-        surprises[year] = (volatility * years.discounting[year]) ** 2 * mean_square
-    return [{"mean": path[:, 0], "variance": echoes(path) @ surprises} for path in (fund, contribution)]
+def as_rows(results: Figures, paths: int) -> pl.DataFrame:
+    """A row for each path and year. Year 1 is the first: its flows, and the stocks at its end."""
+    years = len(results["return"])
+    columns = {
+        "path": np.repeat(np.arange(1, paths + 1), years),
+        "year": np.tile(np.arange(1, years + 1), paths),
+    }
+    for name, values in results.items():
+        columns[name] = np.broadcast_to(values[-years:], (years, paths)).T.flatten()
+    return pl.DataFrame(columns, nan_to_null=True)

@@ -1,47 +1,80 @@
-"""A plan's own benefits, normal cost and liability, run through its funding policy."""
+"""A plan's own benefits, normal cost and liability, run through its funding policy on many paths."""
 
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from popfund import _limits as limits
-from popfund._algebra import Array
-from popfund._errors import InputError, NoSolutionError, percent_slip
-from popfund._funding.amortization import actuarial_value_today, not_level
+from popfund._errors import InputError, percent_slip
+from popfund._funding.amortization import actuarial_value_today, funding_period, not_level
 from popfund._funding.calculation import Calculation
-from popfund._funding.equation import ENTRY_AGE, assets
-from popfund._funding.revaluation import ABSORBING, Future, look_ahead, per, schedule
+from popfund._funding.equation import ENTRY_AGE
+from popfund._funding.fund import rolled_forward
+from popfund._funding.revaluation import ABSORBING, Future, look_ahead
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._plan.policy import Policy
 from popfund._policy import sampling
-from popfund._policy.long_run import efficient
-from popfund._policy.policy_terms import Rules, Year
-from popfund._policy.schedules import funding_period, policy_arrays
-from popfund._readers.series.returns import read_returns
-from popfund._results.simulation import Simulation
+from popfund._policy.aiming import aimed
+from popfund._policy.moments import exact_moments
+from popfund._policy.ranking import ranking
+from popfund._policy.spread import spread_by_source
+from popfund._policy.trial import Trial
+from popfund._results.simulation import RESULTS, Simulation
+from popfund._risk.design import Projected
+from popfund._risk.scenarios import Sources, sources_of
 from popfund._solver.totals import Wanted
 
-AVERAGING = (1, 2, 3, 4, 5, 7, 10)
-AMORTIZATION = (1, 3, 5, 10, 15, 20, 25, 30)
 LOOK_BEYOND = 100  # years past the horizon, for the last layers and the funding period
-RANKING_PATHS = 4000  # where a ranking has to be sampled; every choice meets the same returns
+USUAL_YEARS = 30
 
 
 def simulate(
-    plan: PlanSource, *, years: int | None = None, paths: int = 10_000, seed: int = 0, rank: bool = False
+    plan: PlanSource,
+    *,
+    years: int | None = None,
+    paths: int = 10_000,
+    seed: int = 0,
+    rank: bool = False,
+    against: PlanSource | None = None,
+    by_path: bool = False,
+    solve: str | None = None,
+    target: Mapping[str, float] | None = None,
 ) -> Simulation:
-    """Runs the plan's [policy] in yearly steps, with cash flows valued at the start of each year.
+    """Runs the plan's [policy] and [sharing] in yearly steps, with cash flows valued at each year's start.
 
     Args:
         plan: A `Plan`, the path of a plan file, or a mapping.
-        years: The horizon. Without it, 30, or all the years in the policy's file of returns.
-        paths: How many random paths. A file of returns has its own number.
-        seed: The same seed gives the same returns.
+        years: The horizon. Without it, 30, or all the years in the plan's file of paths.
+        paths: How many random paths. A file of paths has its own number.
+        seed: The same seed gives the same paths.
         rank: Also rank other periods of averaging and amortization for this plan.
+        against: Another design, to set beside this one on the same paths.
+        by_path: Also keep every path's results, as the data frame `by_path`.
+        solve: A dotted key to move until `target` is met. The plan is then simulated there.
+        target: One result and its wanted value in the last year, as `{"chance_below": 0.1}`
+            or `{"funded_ratio.p5": 0.7}`.
     """
-    return simulated(contents(plan), years, paths, seed, rank=rank)
+    stated = contents(plan)
+    other = None if against is None else contents(against)
+    if (solve is None) != (target is None):
+        raise InputError("solving backwards needs both a key to solve for and a target")
+    if rank:
+        _check_amortizes(stated)
+    if other is not None:
+        _check_comparable(stated, other)
+    solved = None
+    calculation, trial = trial_of(stated, years, paths, seed)
+    if solve is not None and target is not None:
+        search = _Search(calculation, trial, paths)
+        solved = {solve: aimed(trial, solve, target, search.figures)}
+        calculation, trial = search.moved(solved)
+    result = _simulation(calculation, trial, rank=rank, by_path=by_path)
+    if other is not None:
+        result = _beside(result, *trial_of(other, trial.projected.years, trial.paths, seed), by_path=by_path)
+    return replace(result, solved=solved)
 
 
 def simulated(
@@ -54,166 +87,178 @@ def simulated(
     solved: tuple[Calculation, Future] | None = None,
 ) -> Simulation:
     """`solved` is the plan's future, where it is already known for `LOOK_BEYOND` more years."""
-    if (policy := stated.settings.policy) is None or (policy.volatility is None and policy.returns is None):
-        raise InputError(
-            f"{stated.label}: simulating needs a [policy] with a volatility, or a file of returns"
-        )
-    given, notes = (None, []) if policy.returns is None else read_returns(policy.returns, stated.files)
-    if years is None:
-        years = 30 if given is None else len(given)
-    limits.check_count("years", years, limits.YEARS)
-    if given is not None:
-        if len(given) < years:
-            raise InputError(f"policy.returns covers {len(given)} years, but {years} were asked for")
-        given, paths = given[:years], given.shape[1]
-    limits.check_count("paths", paths, min(limits.PATHS, limits.PATH_YEARS // years))
-    limits.check_count("seed", seed, 2**63, 0)
-    if rank and (policy.statutory_rate is not None or policy.method in ABSORBING):
-        raise InputError("there are no periods to rank: this policy does not amortize")
-    for name, likely in (
-        ("expected_return", 0.3),
-        ("volatility", 1),
-        ("statutory_rate", 1 if stated.salaried else np.inf),
-    ):
-        if (getattr(policy, name) or 0) > likely:
-            notes = [*notes, percent_slip(f"policy.{name}", getattr(policy, name))]
+    if rank:
+        _check_amortizes(stated)
+    return _simulation(*trial_of(stated, years, paths, seed, solved), rank=rank)
 
+
+def trial_of(
+    plan: Contents, years: int | None, paths: int, seed: int, solved: tuple[Calculation, Future] | None = None
+) -> tuple[Calculation, Trial]:
+    policy = _policy_of(plan)
+    sources = sources_of(plan, policy)
+    years, paths = _size(sources, years, paths)
+    limits.check_count("seed", seed, 2**63, 0)
     if solved is None:
-        calculation = Calculation(stated, entry_age=policy.method in ENTRY_AGE)
+        calculation = Calculation(plan, entry_age=policy.method in ENTRY_AGE)
         solved = calculation, look_ahead(calculation, Wanted(), years + LOOK_BEYOND, [policy.method])
     calculation, future = solved
-    trial = Trial(future, policy, years, paths, seed, given)
-    notes = [*notes, *not_level(policy, trial.due.base, trial.pay_growth)]
-    with np.errstate(over="ignore", invalid="ignore"):
-        found = trial.sampled(policy, paths)
-        if not np.isfinite(found.fund[:, [0, -1]]).all():
-            raise NoSolutionError(f"{stated.label}: the fund overflows; check the rates in [policy]", *notes)
-        funded, funded_error = sampling.summary(found.fund, trial.per_liability)
-        rate, rate_error = sampling.summary(found.contribution, trial.per_base)
-    below = [np.searchsorted(row, level) for row, level in zip(found.fund, trial.threshold, strict=True)]
-    chances = {
-        "chance_below": np.array(below) / paths,
-        "chance_ever_below": found.ever_below / paths,
-        "chance_run_out": found.ever_out / paths,
-    }
-    errors = {name: np.sqrt(chance * (1 - chance) / paths) for name, chance in chances.items()}
-    return Simulation(
-        method=policy.method,
-        paths=paths,
-        seed=seed if given is None else None,
-        funded_ratio_threshold=policy.funded_ratio_threshold,
-        time=np.arange(years + 1),
-        liability=trial.due.liability[: years + 1],
-        funded_ratio=funded,
-        contribution_rate=rate,
-        **chances,
-        sampling_error={"funded_ratio": funded_error, "contribution_rate": rate_error, **errors}
-        if given is None
-        else None,
-        exact=trial.exact(policy),
-        funding_period=trial.funding_period(),
-        ranking=trial.ranking() if rank else None,
-        **calculation.about(*notes),
+    return calculation, Trial(
+        Projected(future, policy.method, years), policy, plan.sharing, sources, paths, seed
     )
 
 
-@dataclass
-class Trial:
-    future: Future
-    policy: Policy
-    years: int
-    paths: int
-    seed: int
-    given: Array | None
+def _policy_of(plan: Contents) -> Policy:
+    policy = plan.settings.policy
+    has_rules = any(sharing.has_rules for sharing in plan.sharing.values())
+    if policy is None or not (
+        plan.is_random or policy.volatility is not None or has_rules or plan.settings.experience
+    ):
+        raise InputError(
+            f"{plan.label}: simulating needs a [policy] with a volatility, or a file of returns; "
+            "or a [policy] and one of [risk], [sharing] and [experience]"
+        )
+    return policy
 
-    def __post_init__(self) -> None:
-        policy, years, assumed = self.policy, self.years, self.future.assumed
-        self.assets = float(assets(assumed))
-        self.due = due = schedule(self.future, policy.method)
-        self.pay_growth = assumed.settings.economy.salary_growth * assumed.layout.plan.salaried
-        discount = due.discount[: years + 1]
-        self.per_liability = per(1.0, due.liability, np.nan)[: years + 1] / discount
-        self.per_base = per(1.0, due.base, np.nan)[:years] / discount[:-1]
-        self.threshold = np.nan_to_num(policy.funded_ratio_threshold / self.per_liability, nan=-np.inf)
-        expected = discount[:-1] / discount[1:]
-        self.mean = self.future.growth[:years] - 1
-        if policy.expected_return is not None:  # except in years whose return [experience] sets
-            self.mean = np.where(
-                np.isclose(1 + self.mean, expected, rtol=1e-13), policy.expected_return, self.mean
-            )
 
-    def _arrays(self, policy: Policy) -> tuple[Rules, Year]:
-        return policy_arrays(policy, self.due, self.assets, self.years, self.pay_growth)
+def _size(sources: Sources, years: int | None, paths: int) -> tuple[int, int]:
+    """The years and the number of paths."""
+    covered = None
+    if sources.given is not None:
+        covered, paths = sources.given["return"].shape
+    if years is None:
+        years = covered or USUAL_YEARS
+    limits.check_count("years", years, limits.YEARS)
+    if covered is not None and covered < years:
+        name = "policy.returns" if sources.risk.paths is None else "risk.paths"
+        raise InputError(f"{name} covers {covered} years, but {years} were asked for")
+    limits.check_count("paths", paths, min(limits.PATHS, limits.PATH_YEARS // years))
+    return years, paths
 
-    def sampled(self, policy: Policy, paths: int) -> sampling.Sample:
-        given = self.given
 
-        def from_file(batch: int, count: int) -> Array:
-            assert given is not None
-            return given[:, batch * sampling.BATCH :][:, :count]
+def _check_amortizes(plan: Contents) -> None:
+    policy = _policy_of(plan)
+    if policy.statutory_rate is not None or policy.method in ABSORBING:
+        raise InputError("there are no periods to rank: this policy does not amortize")
 
-        drawn = sampling.random_returns(self.mean, policy.volatility or 0.0, policy.distribution, self.seed)
-        return sampling.sample(
-            *self._arrays(policy),
-            drawn if given is None else sampling.Returns(from_file),
-            paths,
-            self.threshold,
+
+def _check_comparable(plan: Contents, other: Contents) -> None:
+    """Random paths come from the same random numbers, and a file's must be the same."""
+    if plan.base != other.base:
+        raise InputError(
+            "a flat and a salary-related plan have no common base, so cannot be set side by side"
+        )
+    ours, theirs = (sources_of(design, _policy_of(design)).given or {} for design in (plan, other))
+    if ours.keys() != theirs.keys() or not all(np.array_equal(ours[name], theirs[name]) for name in ours):
+        raise InputError(
+            f"{plan.label} and {other.label} must name the same file of paths, or neither name one"
         )
 
-    def exact(self, policy: Policy) -> dict[str, dict[str, Array]] | None:
-        if policy.corridor is not None or policy.floor is not None or self.given is not None:
-            return None
-        moments = sampling.exact_moments(*self._arrays(policy), self.mean, policy.volatility or 0.0)
-        scales = {"funded_ratio": self.per_liability, "contribution_rate": self.per_base}
-        return {
-            name: {"mean": found["mean"] * scale, "variance": found["variance"] * scale**2}
-            for (name, scale), found in zip(scales.items(), moments, strict=True)
-        }
 
-    def funding_period(self) -> float | None:
-        if (rate := self.policy.statutory_rate) is None:
-            return None
-        due = self.due
-        deficit = due.target[0] - actuarial_value_today(self.policy, self.assets)
-        return funding_period(
-            deficit, ((rate * due.base - due.normal_cost) * due.discount[:-1])[:LOOK_BEYOND]
+def _beside(result: Simulation, calculation: Calculation, trial: Trial, *, by_path: bool) -> Simulation:
+    other = _simulation(calculation, trial, by_path=by_path, sources=False)
+    rows = None
+    if result.by_path is not None and other.by_path is not None:
+        designs = {"this": result.by_path, "against": other.by_path}
+        rows = pl.concat(
+            [frame.select(pl.lit(name).alias("design"), pl.all()) for name, frame in designs.items()],
+            how="diagonal",
+        )
+    theirs = [f"in the other design: {note}" for note in other.warnings if note not in result.warnings]
+    return replace(
+        result,
+        against=other,
+        by_path=rows,
+        warnings=[*result.warnings, *theirs],
+        _inputs=(*result._inputs, *other._inputs),
+    )
+
+
+class _Search:
+    """Trials of a plan with one key moved. A key that the engine does not read needs no new projection."""
+
+    def __init__(self, calculation: Calculation, trial: Trial, paths: int) -> None:
+        self.calculation = calculation
+        self.trial = trial
+        self.paths = paths
+
+    def moved(self, changes: Mapping[str, float]) -> tuple[Calculation, Trial]:
+        trial = self.trial
+        plan = trial.projected.plan.changed(changes)
+        if not trial.projected.serves(plan):
+            return trial_of(plan, trial.projected.years, self.paths, trial.seed)
+        policy = _policy_of(plan)
+        return self.calculation, replace(
+            trial, policy=policy, sharing=plan.sharing, sources=sources_of(plan, policy)
         )
 
-    def _risks(self, policy: Policy) -> list[float]:
-        """Deviations of the funded ratio and the contribution rate, as a root mean square over the years."""
-        if exact := self.exact(policy):
-            variances = [moments["variance"] for moments in exact.values()]
-        else:
-            found = self.sampled(
-                policy, self.paths if self.given is not None else min(self.paths, RANKING_PATHS)
-            )
-            variances = [
-                found.fund.var(axis=1) * self.per_liability**2,
-                found.contribution.var(axis=1) * self.per_base**2,
-            ]
-        return [float(np.sqrt(np.nansum(v) / max(np.sum(~np.isnan(v)), 1))) for v in variances]
+    def figures(self, changes: Mapping[str, float]) -> dict[str, float]:
+        """Those of the last year, by the names that a target may have."""
+        _, trial = self.moved(changes)
+        sample = sampling.sample(trial)
+        last_year = {name: values[-1:] for name, values in sample.results.items()}
+        summaries, _ = sampling.summaries(last_year, trial.paths)
+        figures = {name: chance[-1] for name, chance in sample.chances.items()}
+        for name, summary in summaries.items():
+            figures |= {f"{name}.{figure}": values[-1] for figure, values in summary.items()}
+        period = _funding_period(trial)
+        return figures if period is None else figures | {"funding_period": period}
 
-    def ranking(self) -> dict[str, Any]:
-        own = self.policy
-        choices = np.array(
-            list(
-                product(
-                    sorted({*AVERAGING, own.averaging_years or 1}),
-                    sorted({*AMORTIZATION, own.amortization_years}),
-                )
-            )
-        )
-        changes = [
-            {"averaging_years": int(n), "amortization_years": int(m), "weight": None} for n, m in choices
-        ]
-        funded, rate = np.transpose([self._risks(own.model_copy(update=change)) for change in changes])
-        columns = {
-            "averaging": choices[:, 0],
-            "amortization": choices[:, 1],
-            "funded_ratio_sd": funded,
-            "contribution_rate_sd": rate,
-            "efficient": np.isin(np.arange(len(choices)), efficient(funded, rate)),
-            "current": (choices == [own.averaging_years or 1, own.amortization_years]).all(axis=1)
-            & (own.weight is None),
-        }
-        return {name: values[np.argsort(rate, kind="stable")] for name, values in columns.items()}
+
+def _simulation(
+    calculation: Calculation, trial: Trial, *, rank: bool = False, by_path: bool = False, sources: bool = True
+) -> Simulation:
+    policy = trial.policy
+    projected = trial.projected
+    sample = sampling.sample(trial, in_full=by_path)
+    rows = sampling.as_rows(sample.results, trial.paths) if by_path else None
+    shown = {name: sample.results[name] for name in RESULTS if name in sample.results}
+    figures, errors = sampling.summaries(shown, trial.paths)
+    doubts = {name: np.sqrt(chance * (1 - chance) / trial.paths) for name, chance in sample.chances.items()}
+    by_name: dict[str, Any] = figures | sample.chances
+    drawn = trial.sources.given is None
+    return Simulation(
+        method=policy.method,
+        paths=trial.paths,
+        seed=trial.seed if drawn else None,
+        funded_ratio_threshold=policy.funded_ratio_threshold,
+        rise_threshold=sampling.rise_threshold(trial),
+        rise_years=policy.rise_years,
+        time=np.arange(projected.valuations),
+        liability=projected.due.liability[: projected.valuations],
+        **by_name,
+        sampling_error=errors | doubts if drawn else None,
+        exact=exact_moments(trial),
+        funding_period=_funding_period(trial),
+        ranking=ranking(trial) if rank else None,
+        spread_by_source=spread_by_source(trial) if sources and trial.by_cohort else None,
+        by_path=rows,
+        **calculation.about(*_notes(trial)),
+    )
+
+
+def _notes(trial: Trial) -> list[str]:
+    projected = trial.projected
+    rate = trial.policy.statutory_rate or 0.0
+    slips = [percent_slip("policy.statutory_rate", rate)] if rate > 1 and projected.plan.salaried else []
+    return [*trial.sources.notes, *slips, *not_level(trial.policy, projected.due.base, projected.pay_growth)]
+
+
+def _funding_period(trial: Trial) -> float | None:
+    """The years until the statutory rate has cleared the deficit for good, with the fund earning as assumed.
+
+    The deficit is on the funded ratio's liability, so entrants bring their benefits along with their pay.
+    """
+    policy = trial.policy
+    if policy.statutory_rate is None:
+        return None
+    due = trial.projected.due
+    demand = due.demand(LOOK_BEYOND)
+    rate = policy.statutory_rate if policy.floor is None else max(policy.statutory_rate, policy.floor)
+    start = float(actuarial_value_today(policy, trial.projected.assets))
+    fund = rolled_forward(start, rate * demand.base - demand.outgo, 1.0)
+    deficit = (due.liability * due.discount)[: LOOK_BEYOND + 1] - fund
+    negligible = 1e-6 * np.abs(demand.outgo).sum()
+    if fund.min() < min(start, 0.0) - negligible:
+        return np.inf
+    return funding_period(deficit[0], -np.diff(deficit), negligible)

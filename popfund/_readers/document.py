@@ -36,6 +36,7 @@ ALTERNATIVES = (
     (("pattern",), ("table",)),
     (("age",), ("birth_date",)),
     (("averaging_years",), ("weight",)),
+    (("shares", "by", "years"), ("affordable_at", "floor", "cap")),
     (
         ("force",),
         ("makeham",),

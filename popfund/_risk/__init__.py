@@ -1,0 +1,1 @@
+"""Random returns, prices, pay and longevity, and the rules that share them."""

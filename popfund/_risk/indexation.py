@@ -1,0 +1,61 @@
+"""The rules that follow prices, for many groups and paths at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from popfund import _algebra as xp
+from popfund._algebra import Array
+from popfund._funding.revaluation import Future
+from popfund._plan.prices import LINKS, links_of
+from popfund._plan.provisions import PriceLink
+
+UNLIMITED = 1e9
+
+
+class Link(NamedTuple):
+    """[group, 1]"""
+
+    follows: Array  # 1 where the rate follows the path's prices, and 0 where it stays as expected
+    share: Array
+    margin: Array
+    floor: Array
+    cap: Array
+
+    def rate(self, inflation: Array | None, expected: Array) -> Array:
+        """[group, path]"""
+        if inflation is None:
+            return expected
+        linked = clipped(self.share * inflation + self.margin, self.floor, self.cap)
+        return xp.where(self.follows > 0, linked, expected)
+
+
+def clipped(values: Array, lowest: Array, highest: Array) -> Array:
+    return xp.minimum(xp.maximum(values, lowest), highest)
+
+
+def link(future: Future, groups: Sequence[str], rate: str) -> Link:
+    """The rule for a rate in [economy]."""
+    fixed = PriceLink.model_construct()
+    rules = [links_of(future.plan.terms[group]).get(LINKS[rate], fixed) for group in groups]
+    rows = [
+        (
+            rule.follows_prices,
+            rule.inflation_share or 0.0,
+            rule.margin,
+            rule.lowest,
+            min(rule.highest, UNLIMITED),
+        )
+        for rule in rules
+    ]
+    return Link(*np.array(rows, float).T[..., None])
+
+
+def expected_rates(future: Future, groups: Sequence[str], rate: str, years: int) -> Array:
+    """[year, group, 1]: a rate in [economy] as assumed, or under the plan's experience."""
+
+    def of_group(group: str) -> Array:
+        return future.by_year(lambda plan: getattr(plan.terms[group].economy, rate), years)
+
+    return np.transpose([of_group(group) for group in groups])[..., None]

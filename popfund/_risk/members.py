@@ -1,0 +1,292 @@
+"""Members and their pensions on many paths, a year at a time.
+
+The engine has already projected every cohort. A path keeps the *ratio* of its own amounts to those, and
+each ratio obeys the population equation with only what differs from the projection: the path's extra
+increases and extra force of mortality, and awards in proportion to its own pay. So a path on which nothing
+differs is the projection exactly.
+
+A *pool* is the groups whose pensions follow the same rules, and a *row* is one kind of amount in a pool.
+Money is discounted to the valuation date.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from popfund import _algebra as xp
+from popfund._algebra import Array
+from popfund._funding.loops import written
+from popfund._risk.indexation import Link
+
+AWARDS = ("cash", "deferred", "pension")
+NODES = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # Gauss's two times in a year, at which pay is remembered
+
+
+class Ledger(NamedTuple):
+    """[row, cohort, 1]: a year of the projection, for amounts deferred or in payment."""
+
+    hazard: Array
+    old_share: Array  # of the value at the year's end; the rest starts during the year
+    from_service: Array  # shares of what starts
+    from_death: Array
+    from_deferred: Array
+    starts_at: Array  # the mean time in the year
+    old_paid: Array
+    new_paid: Array
+    paid_at: Array  # the mean time at which old amounts are paid, or leave deferment
+    values: Array  # [valuation, row x cohort]: on the plan's basis, then at each other rate of increase
+
+
+class Service(NamedTuple):
+    """A year of the projection, for members in service."""
+
+    hazard: Array  # [cohort, 1]
+    staying_share: Array  # [cohort, 1], at the year's end; the rest join during the year
+    payroll_shares: Array  # [cohort]
+    replacing: Array  # the head count over a year's entrants, where it is held; otherwise 0
+    values: Array  # [valuation, cohort]
+
+
+class PayWeights(NamedTuple):
+    """How much each figure rests on pay at each of the `NODES` of each year."""
+
+    awards: Array  # [pool, award, year x node], as shares of the award
+    liability: Array  # [pool, 1, year x node]
+    awards_total: Array  # [pool, award, 1], with what was built up before today
+    liability_total: Array  # [pool, 1, 1]
+
+
+class Staged(NamedTuple):
+    """[row, cohort, 1]: for simple or delayed increases, which do not keep a pension in proportion."""
+
+    simple: Array  # the payments on which simple increases are given
+    compound: Array
+    compounding: Array  # the share of an added pension that itself increases
+    interest: Array
+    annuities: Array  # [valuation, row x cohort]: the value of an added pension of 1
+
+
+class MembersYear(NamedTuple):
+    number: Array
+    age_scale: Array  # [cohort, 1]: of the log of mortality
+    increases: Array  # [pool, 1], as projected
+    deferred_revaluation: Array
+    career_revaluation: Array
+    service: Service
+    deferred: Ledger
+    paying: Ledger
+    pay: PayWeights
+    revalued_pay: PayWeights | None  # for career revaluation that follows prices
+    staged: Staged | None
+    apart_from_pay: Array  # the part of the actives' liability that is not in proportion to current pay
+    scales: Array  # [valuation, 1]: the actives' liability, over that on the plan's basis
+    offsets: Array  # [valuation, 1]: the projection's liability, less that on the plan's basis
+
+
+class Membership(NamedTuple):
+    group_of_pool: Array
+    pool_of_row: Array
+    award_of_row: Array  # its place in `AWARDS`
+    in_proportion: Array  # [row, 1, 1]: 1 where the pool's increases multiply the whole row
+    cohorts: Array
+    deferred_link: Link
+    career_link: Link | None
+    has_staged: Array | None
+    continuous: Array  # 1 where pay and pensions rise through the year, and 0 where on its anniversary
+    pay_year_ended: Array  # 1 where a valuation uses the last year's pay
+
+
+class Happening(NamedTuple):
+    increases: Array  # [group, path]
+    inflation: Array | None
+    extra_pay_growth: Array
+    log_mortality: Array
+
+
+class Ratios(NamedTuple):
+    """A path's amounts over the projection's. The last axis is the path."""
+
+    serving: Array  # [cohort]
+    deferred: Array  # [pool, cohort]
+    paying: Array  # [row, cohort]
+    added: (
+        Array | None
+    )  # [row, cohort], in money: yearly pensions from staged increases beyond those projected
+    pay: Array
+    stated_pay: Array  # what a valuation sees
+    pay_history: Array  # [year, node], less 1
+    revaluation: Array | None  # [pool]
+    revalued_history: Array | None  # [year, node, pool]: pay over revaluation, less 1
+
+
+class Payroll(NamedTuple):
+    stated: Array
+    earned: Array
+
+
+def as_projected(membership: Membership, years: int, paths: int) -> Ratios:
+    pools = len(membership.group_of_pool)
+    cohorts = len(membership.cohorts)
+    paying = np.ones((len(membership.pool_of_row), cohorts, paths))
+    revalued = membership.career_link is not None
+    return Ratios(
+        serving=np.ones((cohorts, paths)),
+        deferred=np.ones((pools, cohorts, paths)),
+        paying=paying,
+        added=None if membership.has_staged is None else np.zeros(paying.shape),
+        pay=np.ones(paths),
+        stated_pay=np.ones(paths),
+        pay_history=np.zeros((years, len(NODES), paths)),
+        revaluation=np.ones((pools, paths)) if revalued else None,
+        revalued_history=np.zeros((years, len(NODES), pools, paths)) if revalued else None,
+    )
+
+
+def extra_liabilities(year: MembersYear, ratios: Ratios) -> Array:
+    """[valuation, path]: at the year's start, beyond the projection's liability on the plan's basis."""
+    built_up = (year.pay.liability @ _flattened(ratios.pay_history)).sum(axis=(0, 1))
+    if year.revalued_pay is not None:
+        weights = year.revalued_pay
+        built_up = built_up + _revalued(weights.liability, weights.liability_total, ratios).sum(axis=(0, 1))
+    serving = year.service.values @ (ratios.serving * ratios.stated_pay - 1)
+    serving = serving + year.scales * (built_up - year.apart_from_pay * (ratios.stated_pay - 1))
+    deferred = year.deferred.values @ _flattened(ratios.deferred - 1)
+    paying = year.paying.values @ _flattened(ratios.paying - 1)
+    if year.staged is not None:
+        paying = paying + year.staged.annuities @ _flattened(ratios.added)
+    return year.offsets + serving + deferred + paying
+
+
+def payroll_ratios(membership: Membership, year: MembersYear, ratios: Ratios, extra_growth: Array) -> Payroll:
+    heads = 1 + year.service.payroll_shares @ (ratios.serving - 1)
+    return Payroll(
+        heads * ratios.stated_pay, heads * _pay_at_nodes(membership, ratios, extra_growth).mean(axis=0)
+    )
+
+
+def a_year_on(
+    membership: Membership, year: MembersYear, ratios: Ratios, happening: Happening
+) -> tuple[Ratios, Array]:
+    """The ratios at the year's end, and the year's benefits beyond those projected."""
+    ratios, awarded = _pay_a_year_on(membership, year, ratios, happening)
+    mortality = xp.exp(year.age_scale * happening.log_mortality)
+    dying = (mortality - 1) * year.service.hazard
+    leavers = ratios.serving * _short_growth(-dying / 2)
+
+    def starting(ledger: Ledger, pay: Array) -> Array:
+        return pay[:, None] * leavers * (ledger.from_service + ledger.from_death * mortality)
+
+    revaluation = membership.deferred_link.rate(happening.inflation, year.deferred_revaluation)
+    force = _beyond(revaluation, year.deferred_revaluation)[:, None] - (mortality - 1) * year.deferred.hazard
+    new = starting(year.deferred, awarded[:, AWARDS.index("deferred")])
+    deferred = _blended(year.deferred, ratios.deferred, new, force)
+    retiring = deferred * _short_growth(-force * (1 - year.deferred.paid_at))
+
+    pools = membership.pool_of_row.astype(int)
+    new = starting(year.paying, awarded[pools, membership.award_of_row.astype(int)])
+    new = new + year.paying.from_deferred * retiring[pools]
+    increases = happening.increases[membership.group_of_pool.astype(int)]
+    growth = membership.in_proportion * _beyond(increases, year.increases)[pools][:, None]
+    paying, benefits = _in_payment(membership, year.paying, ratios.paying, new, growth, mortality)
+    added = ratios.added
+    if year.staged is not None:
+        added, more = _added(membership, year, ratios, increases, mortality)
+        benefits = benefits + more
+    serving = _in_service(year.service, ratios.serving, dying)
+    return ratios._replace(serving=serving, deferred=deferred, paying=paying, added=added), benefits
+
+
+def _pay_at_nodes(membership: Membership, ratios: Ratios, extra_growth: Array) -> Array:
+    return ratios.pay * xp.exp(membership.continuous * NODES[:, None] * extra_growth)
+
+
+def _pay_a_year_on(
+    membership: Membership, year: MembersYear, ratios: Ratios, happening: Happening
+) -> tuple[Ratios, Array]:
+    """Also returns the ratio of the year's awards to each member who leaves: [pool, award, path]."""
+    place = year.number.astype(int)
+    at_nodes = _pay_at_nodes(membership, ratios, happening.extra_pay_growth)
+    pay = ratios.pay * xp.exp(happening.extra_pay_growth)
+    ratios = ratios._replace(
+        pay=pay,
+        stated_pay=xp.where(membership.pay_year_ended > 0, at_nodes.mean(axis=0), pay),
+        pay_history=written(ratios.pay_history, place, at_nodes - 1),
+    )
+    awarded = 1 + year.pay.awards @ _flattened(ratios.pay_history)
+    if membership.career_link is None or year.revalued_pay is None:
+        return ratios, awarded
+    rate = membership.career_link.rate(happening.inflation, year.career_revaluation)
+    force = _beyond(rate, year.career_revaluation)
+    index = ratios.revaluation * xp.exp(NODES[:, None, None] * force)
+    history = written(ratios.revalued_history, place, at_nodes[:, None] / index - 1)
+    at_mid_year = ratios._replace(revaluation=index.mean(axis=0), revalued_history=history)
+    awarded = awarded + _revalued(year.revalued_pay.awards, year.revalued_pay.awards_total, at_mid_year)
+    return at_mid_year._replace(revaluation=ratios.revaluation * xp.exp(force)), awarded
+
+
+def _revalued(weights: Array, total: Array, ratios: Ratios) -> Array:
+    """What pay and its revaluation add to the figures that rest on revalued pay."""
+    assert ratios.revaluation is not None
+    history = xp.swapped(_flattened(ratios.revalued_history), 0, 1)
+    return ratios.revaluation[:, None] * (weights @ history + total) - total
+
+
+def _in_payment(
+    membership: Membership, ledger: Ledger, old: Array, new: Array, growth: Array, mortality: Array
+) -> tuple[Array, Array]:
+    force = membership.continuous * growth - (mortality - 1) * ledger.hazard
+    paid = ledger.old_paid * (old * _short_growth(force * ledger.paid_at) - 1)
+    paid = paid + ledger.new_paid * (new * _short_growth(force * (1 - ledger.starts_at) / 2) - 1)
+    on_anniversary = xp.exp((1 - membership.continuous) * growth)
+    # In yearly steps, a pension that starts as the year ends has missed that day's increase.
+    new = xp.where(ledger.starts_at > 0.99, new / on_anniversary, new)
+    return _blended(ledger, old, new, force) * on_anniversary, paid.sum(axis=(0, 1))
+
+
+def _added(
+    membership: Membership, year: MembersYear, ratios: Ratios, increases: Array, mortality: Array
+) -> tuple[Array, Array]:
+    """The added pensions at the year's end, and what they pay in the year."""
+    staged = year.staged
+    assert staged is not None
+    pools = membership.pool_of_row.astype(int)
+    granted = increases[pools][:, None]
+    projected = year.increases[pools][:, None]
+    new = ratios.paying * (granted - projected) * (staged.simple + staged.compound / (1 + projected))
+    decay = mortality * year.paying.hazard + staged.interest
+    growth = staged.compounding * xp.log1p(granted)
+    paid = (
+        ratios.added * xp.exp((membership.continuous * growth - decay) / 2) + membership.continuous * new / 2
+    )
+    added = carried(ratios.added, new, 0.5, growth - decay)
+    return added, paid.sum(axis=(0, 1))
+
+
+def _in_service(service: Service, serving: Array, dying: Array) -> Array:
+    """Where the head count is held, entrants make up for extra deaths."""
+    missing = service.payroll_shares @ (1 - serving * _short_growth(-dying))
+    entrants = (1 - service.staying_share) * (1 + service.replacing * missing)
+    return carried(service.staying_share * serving, entrants, 0.5, -dying)
+
+
+def _blended(ledger: Ledger, old: Array, new: Array, force: Array) -> Array:
+    return carried(ledger.old_share * old, (1 - ledger.old_share) * new, ledger.starts_at, force)
+
+
+def carried(amount: Array, joining: Array, joins_at: Array, force: Array) -> Array:
+    """An amount a year on, where it grows at a force and more joins it at a mean time in the year."""
+    return amount * xp.exp(force) + joining * xp.exp(force * (1 - joins_at))
+
+
+def _beyond(rate: Array, projected: Array) -> Array:
+    return xp.log1p(rate) - xp.log1p(projected)
+
+
+def _short_growth(exponent: Array) -> Array:
+    """The exponential within a year, at a fraction of its cost: right to 2 in 10,000 for up to 0.1."""
+    return 1 + exponent * (1 + exponent / 2)
+
+
+def _flattened(values: Array) -> Array:
+    """The first two axes as one."""
+    return values.reshape(-1, *values.shape[2:])
