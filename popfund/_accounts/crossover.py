@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from popfund._funding.fund import rolled_forward
+
 NEGLIGIBLE = 1e-5  # of the value of all benefits
 
 
@@ -41,7 +43,7 @@ def crossover(
     def discounted(amounts: NDArray[np.float64], rates: float | NDArray[np.float64]) -> NDArray[np.float64]:
         return amounts * (1 + rates) ** -(years + 0.5)
 
-    fund_today = assets + np.append(0.0, np.cumsum(discounted(net_inflow, rate)))
+    fund_today = rolled_forward(assets, discounted(net_inflow, rate), 1.0)
     fund = fund_today * (1 + rate) ** np.arange(len(fund_today))
     still_to_pay = np.cumsum(discounted(benefits, rate)[::-1])[::-1]
     # A plan funded exactly spends its last dollar on its last member, which is not running out.
