@@ -9,6 +9,8 @@ from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._plan.population import Entrants
+from popfund._plan.prices import links_of
+from popfund._plan.provisions import PriceLink
 from popfund._plan.schema import Terms
 from popfund._rates.describe import describe
 from popfund._report import provisions
@@ -17,6 +19,11 @@ from popfund._report.provisions import Lines, percent, years
 from popfund._results.result import METHODS
 
 DECREMENTS = {"mortality": "Mortality before retirement", "early_retirement": "Early retirement"}
+LINKED = {
+    "increases": "Pensions in payment follow",
+    "deferred_revaluation": "Deferred pensions follow",
+    "career_revaluation": "Pensions earned follow",
+}
 LEVELS = {
     "amount": "level amounts",
     "share_of_pay": "a level share of pay",
@@ -64,9 +71,28 @@ def _increases(terms: Terms) -> str:
     return text
 
 
+def _link(link: PriceLink) -> str:
+    text = (
+        "inflation" if link.inflation_share == 1 else f"{percent(link.inflation_share or 0.0)} of inflation"
+    )
+    if link.margin:
+        text += f" {'plus' if link.margin > 0 else 'less'} {percent(abs(link.margin))}"
+    return text + limits(link.floor, link.cap)
+
+
+def limits(floor: float | None, cap: float | None) -> str:
+    if floor is not None and cap is not None:
+        return f", within {percent(floor)} to {percent(cap)}"
+    if floor is not None:
+        return f", and at least {percent(floor)}"
+    return "" if cap is None else f", and at most {percent(cap)}"
+
+
 def _economy(plan: Contents, terms: Terms) -> Lines:
     economy = terms.economy
     yield "Discount rate", _interest(economy)
+    if economy.inflation is not None:
+        yield "Inflation", f"{percent(economy.inflation)} a year"
     if plan.salaried and has_service(plan):
         yield "General pay growth", f"{percent(economy.salary_growth)} a year"
         if economy.merit:
@@ -106,6 +132,8 @@ def _benefits(plan: Contents, terms: Terms) -> Lines:
             if has_service(plan) or "start at" in name:
                 yield name, text
     yield from provisions.in_payment(benefit)
+    for name, link in links_of(terms).items():
+        yield LINKED.get(name, f"{label(name)} follows"), _link(link)
 
 
 def _hiring(entrants: Entrants) -> str:
