@@ -16,7 +16,7 @@ from test_accounts import plan as plan_with_ids
 
 import popfund
 from popfund._display.listing import AMOUNT, CENTS, Column, Listing, signed
-from popfund._report.parts import edge_of_search
+from popfund._report.risk import about_frontier
 from popfund._report.rounding import amount, rounded
 from popfund._report.sample_rates import sample_rates
 
@@ -133,7 +133,8 @@ def test_sample_rates_are_shown_again_only_where_a_group_differs():
 )
 def test_the_frontier_says_when_it_reaches_the_edge_of_its_search(efficient, said):
     periods = {"averaging": np.array([1, 1, 10, 10]), "amortization": np.array([5, 30, 5, 30])}
-    assert edge_of_search(periods | {"efficient": np.array(efficient, bool)}).partition(", so ")[0] == said
+    text = about_frontier(periods | {"efficient": np.array(efficient, bool)})
+    assert text.partition("years of amortization.")[2].partition(", so ")[0] == said
 
 
 def test_sections_that_do_not_apply_are_left_out(tmp_path):

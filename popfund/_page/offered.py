@@ -332,7 +332,7 @@ def _funding(plan: Contents) -> Iterator[Control]:
             hint="One year is market value.",
             changes=_policy_key("averaging_years", int),
         )
-    if policy.returns is None:
+    if not (policy.returns or plan.settings.risk.paths or plan.settings.risk.assets):
         yield Slider(
             name="volatility",
             section=FUNDING,

@@ -15,8 +15,8 @@ from popfund._plan.plan import Contents, Plan, contents
 from popfund._policy.course import Course, course, future_for
 from popfund._policy.simulate import simulate
 from popfund._report.assumptions import has_service
-from popfund._report.findings import clearing_period, is_random
-from popfund._report.parts import FANS, Part, about_methods, course_charts, unnamed
+from popfund._report.findings import clearing_period
+from popfund._report.parts import Part, about_methods, course_charts, outcomes, unnamed
 from popfund._results.comparison import Comparison
 from popfund._results.projection import Projection
 from popfund._results.result import METHODS, shown
@@ -51,7 +51,7 @@ def _comparison(plan: Plan) -> Comparison:
 
 
 def _simulation(plan: Plan) -> Simulation:
-    if not is_random(contents(plan)):
+    if not contents(plan).is_random:
         raise InputError(
             "Nothing in this plan is random. Set the return volatility to see a range of outcomes."
         )
@@ -103,9 +103,10 @@ def _workforce(plan: Contents, projection: Projection) -> Part:
 
 
 def _outcomes(plan: Contents, simulation: Simulation) -> Part:
-    charts, listings = shown(simulation, "")
-    listings = [unnamed(listing, plan.settings.name) for listing in listings]
-    return Part("", f"What the funding policy may lead to. {FANS}", charts, listings)
+    part = outcomes(simulation)
+    return replace(
+        part, title="", listings=[unnamed(listing, plan.settings.name) for listing in part.listings]
+    )
 
 
 class View(NamedTuple):
@@ -121,7 +122,7 @@ VIEWS = {
     "methods": View("Cost methods", _comparison, _methods, has_service),
     "workforce": View("Workforce", _projection, _workforce, has_service),
     "outcomes": View(
-        "Range of outcomes", _simulation, _outcomes, lambda plan: has_service(plan) or is_random(plan)
+        "Range of outcomes", _simulation, _outcomes, lambda plan: has_service(plan) or plan.is_random
     ),
 }
 

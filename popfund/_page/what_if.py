@@ -16,7 +16,6 @@ from popfund._page.offered import controls_for
 from popfund._page.views import VIEWS, Shown, View, beside
 from popfund._plan.plan import Plan, contents
 from popfund._plan.prices import INFLATION
-from popfund._report.findings import is_random
 from popfund._report.parts import Part
 from popfund._report.summary import Headline, leading
 from popfund._report.todays_money import deflator
@@ -107,7 +106,7 @@ class WhatIf:
         result = self.answer(view.solve, changes)
         part = self._part(view, result, changes, todays_money=todays_money)
         unchanged: Changes = {}
-        if name == "outcomes" and not is_random(self.contents):
+        if name == "outcomes" and not self.contents.is_random and settings.get("volatility"):
             unchanged = self.controls.changes(self.controls.settings({"volatility": settings["volatility"]}))
             part = replace(part, text=f"{part.text} The plan as it stands is given the same volatility.")
         if changes != unchanged and (standing := self.if_any(view.solve, unchanged)):

@@ -13,7 +13,7 @@ from popfund._plan.prices import links_of
 from popfund._plan.provisions import PriceLink
 from popfund._plan.schema import Terms
 from popfund._rates.describe import describe
-from popfund._report import provisions
+from popfund._report import provisions, risk_terms
 from popfund._report.audit import pairs
 from popfund._report.provisions import Lines, percent, years
 from popfund._results.result import METHODS
@@ -77,15 +77,8 @@ def _link(link: PriceLink) -> str:
     )
     if link.margin:
         text += f" {'plus' if link.margin > 0 else 'less'} {percent(abs(link.margin))}"
-    return text + limits(link.floor, link.cap)
-
-
-def limits(floor: float | None, cap: float | None) -> str:
-    if floor is not None and cap is not None:
-        return f", within {percent(floor)} to {percent(cap)}"
-    if floor is not None:
-        return f", and at least {percent(floor)}"
-    return "" if cap is None else f", and at most {percent(cap)}"
+    floor, cap = (None if limit is None else percent(limit) for limit in (link.floor, link.cap))
+    return text + risk_terms.limits(floor, cap)
 
 
 def _economy(plan: Contents, terms: Terms) -> Lines:
@@ -214,10 +207,8 @@ def _policy(plan: Contents) -> Lines:
     if policy.floor is not None:
         yield "Least contribution", _rate(plan, policy.floor)
     yield "Assets", _smoothing(policy)
-    if policy.expected_return is not None:
+    if policy.expected_return is not None and plan.settings.risk.assets is None:
         yield "Expected return", f"{percent(policy.expected_return)} a year"
-    if policy.volatility:
-        yield "Volatility of returns", f"{percent(policy.volatility)} a year"
 
 
 def _said(*parts: Lines) -> dict[str, str]:
@@ -230,7 +221,8 @@ def _differences(these: dict[str, str], usual: dict[str, str]) -> dict[str, str]
 
 def _terms(plan: Contents, group: str) -> dict[str, str]:
     terms = plan.terms[group]
-    return _said(_benefits(plan, terms), _economy(plan, terms), _decrements(plan, terms))
+    sharing = risk_terms.sharing_rules(plan, plan.sharing[group])
+    return _said(_benefits(plan, terms), _economy(plan, terms), _decrements(plan, terms), sharing)
 
 
 def _who(plan: Contents, name: str) -> str:
@@ -250,6 +242,8 @@ def in_words(plan: Contents) -> list[Listing]:
         "Economic assumptions": _said(_economy(plan, base)),
         "Demographic assumptions": _said(_decrements(plan, base), _workforce(plan)),
         "Funding": _said(_expenses(plan), _policy(plan)),
+        "What is random": _said(risk_terms.what_is_random(plan)),
+        "How risk is shared": _said(risk_terms.sharing_rules(plan, plan.sharing[BASE])),
     }
     for name in plan.settings.groups:
         differences = _differences(_terms(plan, name), _terms(plan, BASE))

@@ -68,11 +68,6 @@ def clearing_period(plan: Contents) -> int:
     return policy.initial_years or policy.amortization_years
 
 
-def is_random(plan: Contents) -> bool:
-    policy = plan.settings.policy
-    return bool(policy and (policy.volatility or policy.returns))
-
-
 def work_out(source: Plan, years: int, since: PlanSource | None) -> Findings:
     stated = contents(source)
     policy = stated.settings.policy
@@ -106,7 +101,7 @@ def work_out(source: Plan, years: int, since: PlanSource | None) -> Findings:
         expected=expected if policy else None,
         projection=projected(calculation, future, years) if future else None,
         comparison=compared(calculation, today, future, years, period) if charged else None,
-        simulation=_simulation(calculation, future, years) if future and is_random(plan) else None,
+        simulation=_simulation(calculation, future, years) if future and plan.is_random else None,
         stress=_stress_test(stated, expected, methods, charged=charged) if stressed and expected else None,
         measures=measures(source) if asks_for_measures else None,
         reconciliation=reconciliation,
@@ -125,7 +120,7 @@ def _simulation(calculation: Calculation, future: Future, years: int) -> Simulat
     policy = plan.settings.policy
     assert policy is not None
     amortizes = policy.statutory_rate is None and policy.method not in ABSORBING
-    if policy.returns:  # the file sets the horizon
+    if policy.returns or plan.settings.risk.paths:  # the file sets the horizon
         return simulated(plan, None, PATHS, 0, rank=amortizes)
     return simulated(plan, years, PATHS, 0, rank=amortizes, solved=(calculation, future))
 

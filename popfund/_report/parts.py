@@ -7,16 +7,13 @@ import numpy as np
 
 from popfund._display.charts import YEAR, Chart
 from popfund._display.listing import GENERAL, SHARE, Listing
-from popfund._funding.revaluation import ABSORBING
 from popfund._plan.plan import Contents
 from popfund._policy.course import Course
-from popfund._report import assumptions, audit
+from popfund._report import assumptions, audit, risk
 from popfund._report.findings import Findings
 from popfund._report.sample_rates import sample_rates
 from popfund._results.result import rate_style, rate_unit, shown
 from popfund._results.simulation import Simulation
-
-FANS = "The darker band holds half of the outcomes, and the lighter one nine tenths."
 
 
 @dataclass(frozen=True)
@@ -96,8 +93,12 @@ def _risks(plan: Contents, findings: Findings) -> Iterator[Part]:
             charts.append(replace(rates, title="How each cost method absorbs it"))
         text = "What happens if experience differs as below, while each valuation keeps to the assumptions."
         yield Part("Stress test", text, charts, [assumptions.experience(plan)])
-    if findings.simulation:
-        yield Part("Funding risk", _about_risk(findings.simulation), *shown(findings.simulation, ""))
+    if simulation := findings.simulation:
+        yield outcomes(simulation)
+        if simulation.ranking:
+            yield Part(
+                "Other policies", risk.about_frontier(simulation.ranking), shown(simulation, "ranking")[0]
+            )
 
 
 def _basis(plan: Contents, findings: Findings) -> Iterator[Part]:
@@ -133,41 +134,10 @@ def unnamed(listing: Listing, plan_name: str) -> Listing:
     return listing if title == listing.title else replace(listing, title=title[0].upper() + title[1:])
 
 
-def _about_risk(simulation: Simulation) -> str:
-    text = f"What the funding policy leads to when returns vary. {FANS}"
-    if simulation.method in ABSORBING:
-        text += " The policy's method has no liability, so the funded ratio uses unit credit's."
-    if simulation.ranking:
-        text += (
-            " The frontier shows the steadiest policies, "
-            "labelled with their years of asset averaging / years of amortization."
-        )
-        text += edge_of_search(simulation.ranking)
-    return text
-
-
-def edge_of_search(ranking: dict[str, np.ndarray]) -> str:
-    """Says so where a longer period than any tried might do better. None can be shorter than a year."""
-    best = ranking["efficient"]
-    at_edge = np.zeros_like(best)
-    limits = []
-    for name in ("averaging", "amortization"):
-        longest = ranking[name] == ranking[name].max()
-        if (best & longest).any():
-            at_edge |= best & longest
-            limits.append(f"{ranking[name].max()} years of {name}")
-    if not limits:
-        return ""
-    count = at_edge.sum()
-    which = (
-        "All of them lie"
-        if count == best.sum()
-        else f"Of these {best.sum()}, {count} {'lies' if count == 1 else 'lie'}"
-    )
-    return (
-        f" {which} at the edge of the search, at {' or '.join(limits)}, so periods longer than those tried "
-        "may be steadier still. Steadiness is all that is measured: longer periods also leave more to later "
-        "generations."
+def outcomes(simulation: Simulation) -> Part:
+    charts, listings = shown(simulation, "", "spread")
+    return Part(
+        "Funding risk", risk.about_risk(simulation), charts, [*risk.who_bears_it(simulation), *listings]
     )
 
 

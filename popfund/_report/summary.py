@@ -6,13 +6,13 @@ import numpy as np
 
 from popfund._display.listing import PERCENT, SHARE, formatted
 from popfund._funding.revaluation import ABSORBING
+from popfund._report import risk
 from popfund._report.findings import Findings, StressTest
 from popfund._report.provisions import years
 from popfund._report.rounding import amount
 from popfund._results.reconciliation import Reconciliation
 from popfund._results.result import METHODS
 from popfund._results.sensitivity import Sensitivity
-from popfund._results.simulation import Simulation
 from popfund._results.valuation import Valuation
 
 STRESS_YEARS = 30  # within which the stress's largest effect is sought
@@ -79,7 +79,7 @@ def sentences(findings: Findings, *, has_fund: bool) -> list[str]:
         _movement(findings.reconciliation),
         _drivers(valuation, findings.sensitivity),
         _stress(findings.stress),
-        _risk(findings.simulation),
+        risk.in_brief(findings.simulation) if findings.simulation else "",
     )
     return [paragraph for paragraph in paragraphs if paragraph]
 
@@ -179,15 +179,4 @@ def _stress(stress: StressTest | None) -> str:
     return (
         f"Under the stress test, the plan is {stress.actual.funded_ratio[year]:.0%} funded "
         f"after {years(year)}, against {stress.assumed.funded_ratio[year]:.0%} if the assumptions hold."
-    )
-
-
-def _risk(simulation: Simulation | None) -> str:
-    if simulation is None:
-        return ""
-    return (
-        f"Investment returns are uncertain. Of {simulation.paths:,} possible futures under the plan's "
-        f"funding policy, {simulation.chance_ever_below[-1]:.0%} leave it less than "
-        f"{simulation.funded_ratio_threshold:.0%} funded at some point "
-        f"in the next {simulation.time[-1]} years."
     )

@@ -310,6 +310,7 @@ class Simulation(PlanResult):
             x_style=PERCENT,
             points={f"This policy, {names[i]}": tuple(risks[i]) for i in np.flatnonzero(ranking["current"])},
             names=names[ranking["efficient"]][::-1].tolist(),
+            topic="ranking",
         )
 
     def _charts(self) -> list[Chart]:
