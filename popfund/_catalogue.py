@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 
 from popfund._errors import InputError
 from popfund._rates.dense import OLDEST_LAST_AGE
+from popfund._readers.document import validated, with_keys
 from popfund._readers.files import Files
 from popfund._readers.rates import soa
 from popfund._readers.rates.rate_table import RateTable
-from popfund._readers.rates.reader import Choice, read_rates
+from popfund._readers.rates.reader import read_rates
+from popfund._readers.rates.source import TableSource
 from popfund._results.tables import Matches, ShownTable
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xml", ".xls", ".xlsx", ".parquet")
@@ -26,21 +29,23 @@ def tables(
     sheet: str | None = None,
     column: str | None = None,
     year: int | None = None,
+    changes: Mapping[str, Any] | None = None,
 ) -> Matches | ShownTable:
     """Searches the SOA library by words in a table's name. An id or a file shows that table.
 
     The other arguments pick part of a file, as the keys of the same names do in a plan.
+    `changes` holds any other of a file's settings, by dotted key.
     """
     text = str(words).strip()
-    choice = Choice(subtable=subtable, sheet=sheet, column=column, year=year)
+    keys: dict[str, object] = {"subtable": subtable, "sheet": sheet, "column": column, "year": year}
     if text.isdecimal():
-        choice = choice._replace(soa=int(text))
+        keys["soa"] = int(text)
     elif text.lower().endswith(SUFFIXES) or isinstance(words, os.PathLike):
-        choice = choice._replace(table=text)
+        keys["table"] = text
     else:
         return _search(text)
     files = Files(Path())
-    by_sex = read_rates(files, choice)
+    by_sex = read_rates(files, validated(TableSource, with_keys(keys, changes), ""))
     first = next(iter(by_sex.values()))
     parts = [_values(table, sex) for sex, table in by_sex.items()]
     return ShownTable(
@@ -53,7 +58,7 @@ def tables(
             for name in parts[0]
             if all(name in part for part in parts)
         },
-        warnings=list(first.reading.notes) if first.reading else [],
+        warnings=list(first.reading.warnings) if first.reading else [],
         _inputs=tuple(files.paths),
     )
 

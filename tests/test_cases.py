@@ -1,6 +1,7 @@
 """The acceptance cases: each example's commands against independently computed answers."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -33,10 +34,11 @@ def test_case(file, check, cli, monkeypatch, tmp_path):
     run = cli(
         *check["args"], "--json", *(["--members", tmp_path / "members.csv"] if "members" in check else [])
     )
-    if not check["expect"] or (run.code == 2 and "or_names" in check):
-        assert check["or_names"].lower() in run.err.lower()
+    said = re.sub(r"\S+\.(csv|tsv|xlsx|toml)", "FILE", run.err).lower()  # a file's name names no cause
+    if "or_names" in check and check["or_names"].lower() in said:
         return
-    assert run.code == 0, run.err
+    assert run.code == 0 and check["expect"], run.err
+    assert not (check.get("quiet") and "warning" in said), run.err
     for path, expected in check["expect"].items():
         found = json.loads(run.out, parse_constant=refuse_constant)
         for step in path.split("/"):

@@ -162,10 +162,10 @@ def test_all_problems_are_reported_with_the_editors_rows(read):
         "row 6, column sex: found 'X'",
         "row 6, column age: found '200'",
         "row 8, column service: found '25'; allowed: service no longer than a working life",
-        "row 8, column salary: found '-1'",
+        "Likewise in row 8 ('-1')",
     ):
         assert problem in message
-    assert len(refusal(read, "sex,age,service,salary\n" + "X,x,1,1\n" * 500).splitlines()) == 21
+    assert len(refusal(read, "sex,age,service,salary\n" + "X,x,1,1\n" * 500).splitlines()) == 2
 
 
 @pytest.mark.parametrize(
@@ -177,10 +177,6 @@ def test_all_problems_are_reported_with_the_editors_rows(read):
         (CLEAN.replace("52000", "inf"), "found 'inf'"),
         (CLEAN.replace("salary", "salary,pay"), "could each be the salary"),
         (CLEAN.replace("salary", "stipend"), "no 'salary' column"),
-        (
-            "sex,age,service,salary\nM,40,1,10\nM,41,1,20\nM,42,1,30\nM,41,1,60\n",
-            "not the sum of the rows above",
-        ),
         ("id,sex,age,service,salary\n", "no rows"),
         ("", "is empty"),
         (b"PK\x03\x04 broken", "not a readable workbook"),

@@ -148,7 +148,5 @@ def test_life_tables_and_service_tables(shared):
     assert "pick one year" in refusal(rates, {"table": life}, [0])
     shown = popfund.tables(life, year=1933).values
     assert (shown["rate"][0], shown["life_expectancy"][0]) == pytest.approx((0.06486, 59.19), rel=1e-3)
-    assert "set `column`" in refusal(rates, {"table": service}, [30])
-    np.testing.assert_allclose(
-        rates({"table": service, "column": "withdrawal"}, [30, 31]), [0.199, 14466 / 80000]
-    )
+    assert "set `column`" in refusal(popfund.tables, service)
+    np.testing.assert_allclose(rates({"table": service}, [30, 31], role="withdrawal"), [0.199, 14466 / 80000])

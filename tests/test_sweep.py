@@ -79,7 +79,7 @@ def test_a_scenario_files_other_columns(tmp_path):
     (cases := tmp_path / "cases.csv").write_text("Remarks,Economy.Discount Rate\nas last year,6%\n")
     found = popfund.sweep(SMALL, scenarios=cases)
     assert found.rows == popfund.sweep(SMALL, vary={"economy.discount_rate": [0.06]}).rows
-    assert "left out column 'Remarks'" in found.warnings[0]
+    assert found.warnings == []
     cases.write_text("accrual,economy.discount_rate\n0.02,6%\n")
     assert "'accrual' is not a dotted key" in refusal(popfund.sweep, SMALL, scenarios=cases)
 
@@ -136,8 +136,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     assert [bool(row["error"]) for row in remote.rows] == [False] * 12 + [True] * 12 + [False] * 12
 
 
-def test_a_blank_scenario_is_the_plan_as_it_is(tmp_path):
-    (cases := tmp_path / "cases.csv").write_text("economy.discount_rate,benefit.accrual\n0.06,\n\n,\n")
+def test_a_blank_row_is_no_scenario_unless_it_is_named(tmp_path):
+    (cases := tmp_path / "cases.csv").write_text("economy.discount_rate,scenario\n0.06,\n\n,\n,base\n,\n")
     rows = popfund.sweep(SMALL, scenarios=cases).rows
     assert [row["economy.discount_rate"] for row in rows] == [0.06, None]
     assert rows[1]["accrued_liability"] == pytest.approx(popfund.value(SMALL).accrued_liability)

@@ -12,6 +12,7 @@ from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.members import by_row, id_texts
 from popfund._plan.plan import Contents
+from popfund._readers.cells.text import as_known
 from popfund._readers.members.records import STATUSES, Members
 from popfund._solver.coming_year import EXITS
 from popfund._solver.timeline import Timeline
@@ -133,10 +134,13 @@ def _records(members: Members, status: str) -> pl.DataFrame:
 
 def matched(before: pl.DataFrame, after: pl.DataFrame, this: Contents) -> pl.DataFrame:
     """Rows that this year's plan leaves out still say what became of a member."""
+    after = after.with_columns(id=as_known(after["id"], before["id"]))
     rows = [after]
     for left_out in this.left_out:
         if left_out.ids is not None:
-            gone = pl.DataFrame({"id": id_texts(left_out.ids), "status": left_out.meaning})
+            gone = pl.DataFrame(
+                {"id": as_known(id_texts(left_out.ids), before["id"]), "status": left_out.meaning}
+            )
             rows.append(gone.join(after, "id", "anti").join(before, "id", "semi"))
     now = pl.concat(rows, how="diagonal").unique("id", keep="first", maintain_order=True)
     now = now.select("id", pl.exclude("id").name.prefix("now_"))

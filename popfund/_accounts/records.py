@@ -13,6 +13,7 @@ import polars as pl
 from popfund._accounts.lives import Rows, valued
 from popfund._funding.calculation import Calculation
 from popfund._plan.plan import Contents
+from popfund._readers.cells.text import as_known
 from popfund._readers.members.records import Members
 
 SAME = 1e-7  # years
@@ -51,6 +52,7 @@ def as_recorded(lives: pl.DataFrame, last: Contents, this: Contents, method: str
     if not restored:
         return liabilities
     _, again = valued(Calculation(replace(this, members=restored), by_member=True), method)
+    again = again.with_columns(id=as_known(again["id"], stayers["id"]))
     rows = stayers.join(again, "id", maintain_order="left")
     return liabilities.scatter(rows["index"], rows["liability"])
 

@@ -49,10 +49,11 @@ class Decrement(NamedTuple):
 def forward_force(economy: Economy, nudges: Mapping[Any, Array] | None = None) -> Array:
     """[year]; the last applies from there on."""
     if curve := economy.discount_curve:
-        terms = np.array([0, *(spot.term for spot in curve)])
-        spots = xp.log1p(xp.stack([0.0, *(spot.rate for spot in curve)]))
-        between = (spots[1:] * terms[1:] - spots[:-1] * terms[:-1]) / np.diff(terms)
-        force = xp.concatenate([between[np.repeat(np.arange(len(curve)), np.diff(terms))], spots[-1:]])
+        # In a year that holds a term, the force is the year's mean, so whole years' factors are exact.
+        terms = np.array([0, *(spot.term for spot in curve), economy.last_term + 1])
+        spots = xp.log1p(xp.stack([0.0, *(spot.rate for spot in curve), curve[-1].rate]))
+        nearness = np.array([np.interp(np.arange(terms[-1] + 1), terms, unit) for unit in np.eye(len(terms))])
+        force = (spots * terms) @ np.diff(nearness)
     elif economy.segment_rates:
         segments = np.searchsorted(SEGMENT_STARTS, np.arange(SEGMENT_STARTS[-1] + 1), side="right")
         force = xp.log1p(xp.stack(economy.segment_rates))[segments]

@@ -12,11 +12,12 @@ from popfund._arrays.layout import Layout
 from popfund._arrays.lives import DEFERRED, SERVING
 from popfund._arrays.membership import between_tiers
 from popfund._axes import TOLERANCE
-from popfund._errors import SCREENFUL, InputError
+from popfund._errors import InputError
 from popfund._plan.assumptions import IN_SERVICE
 from popfund._plan.plan import role_of, stated_rates
 from popfund._plan.provisions import Rule
 from popfund._rates.grid import Grid
+from popfund._readers.advice import some
 
 LIVES = {
     "pensioners": "pensioner_mortality",
@@ -155,10 +156,8 @@ def _rows(layout: Layout, status: str | None, youngest: float, oldest: float) ->
     if (members := layout.plan.members.get(status or "")) is None:
         return ""
     top = members.age + 2 * TOLERANCE if members.age_high is None else members.age_high
-    found = np.flatnonzero((top > youngest) & (members.age < oldest))
-    rows = ", ".join(str(members.rows[row]) for row in found[: SCREENFUL // 4])
-    more = f" and {len(found) - SCREENFUL // 4:,} more" if len(found) > SCREENFUL // 4 else ""
-    return f"{members.source}, row {rows}{more}: " if len(found) else ""
+    rows = members.rows[(top > youngest) & (members.age < oldest)]
+    return f"{members.source}, row {some(rows.tolist())}: " if len(rows) else ""
 
 
 def _uncovered(layout: Layout, grid: Grid, need: Need) -> list[str]:
@@ -210,13 +209,18 @@ def _too_old(layout: Layout, basis: Basis) -> list[str]:
 def _late_retirements(layout: Layout, basis: Basis) -> list[str]:
     benefit, of = basis.stated.benefit, basis.of
     limits = {"actives": benefit.retirement_age, "deferreds": benefit.deferred_starts[0].age}
-    if len(_own(layout, "deferreds", "start_age")):
+    for status, members in layout.plan.members.items():
+        if "late_retirement" in members.accepted:
+            limits.pop(status, None)
+    if "deferreds" in limits and len(_own(layout, "deferreds", "start_age")):
         own = layout.plan.members["deferreds"]
         if not (own.age >= np.nan_to_num(own.details["start_age"], nan=limits["deferreds"])).any():
             del limits["deferreds"]
     return [
         f"{_rows(layout, status, age, math.inf)}{status} at or past the retirement age of {age:g} "
-        "are taken to retire today, on the pension earned so far"
+        "are taken to retire today, on the pension earned so far. If that is right, set accept = "
+        '["late_retirement"] '
+        "beside their file"
         for status, age in limits.items()
         if of in layout.extents.get(status, {}) and layout.extents[status][of].oldest >= age - TOLERANCE
     ]

@@ -155,7 +155,13 @@ def sweep(
     vary: Vary = None,
     scenarios: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A table with dotted keys as headers and a scenario in each row."),
+        typer.Option(
+            metavar="FILE",
+            help=(
+                "A table with dotted keys as headers and a scenario in each row. --set scenarios.KEY gives "
+                "its settings."
+            ),
+        ),
     ] = None,
     at_years: Annotated[
         str | None,
@@ -172,6 +178,11 @@ def sweep(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    from popfund._readers.document import with_keys
+
+    of_plans = settings(changes)
+    about_file = [key for key in of_plans if scenarios and key.startswith("scenarios.")]
+    of_file = {key.removeprefix("scenarios."): of_plans.pop(key) for key in about_file}
     journal = output and output.with_name(output.name + ".journal")
 
     def work() -> Any:
@@ -182,8 +193,8 @@ def sweep(
             return popfund.sweep(
                 plans,
                 vary=variations(vary),
-                scenarios=scenarios,
-                changes=settings(changes),
+                scenarios=scenarios and with_keys({"file": scenarios}, of_file),
+                changes=of_plans,
                 scheduler=scheduler,
                 at_years=numbers(at_years),
                 journal=journal,

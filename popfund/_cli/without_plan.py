@@ -21,6 +21,12 @@ from popfund._cli.arguments import (
 )
 
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+FileSettings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A setting of the file, such as sheet, where.NAME or columns.NAME."
+    ),
+]
 
 
 def example(
@@ -60,12 +66,7 @@ def smooth(
     timing: Annotated[
         Literal["start", "middle", "end"], typer.Option(help="When in the year cash flows fall.")
     ] = "start",
-    changes: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="KEY=VALUE", help="A setting of the file: sheet, decimal or columns.NAME."
-        ),
-    ] = None,
+    changes: FileSettings = None,
     as_json: AsJson = False,
     output: Output = None,
 ) -> None:
@@ -141,13 +142,19 @@ def tables(
     sheet: Sheet = None,
     column: Annotated[str | None, typer.Option(help="Words from the header of the column of rates.")] = None,
     year: Annotated[int | None, typer.Option(help="The calendar year to take from a file of many.")] = None,
+    changes: FileSettings = None,
     as_json: AsJson = False,
     output: Output = None,
 ) -> None:
     """Search the SOA's library of tables, or show one table."""
     deliver(
         lambda: popfund.tables(
-            " ".join(words or []), subtable=subtable, sheet=sheet, column=column, year=year
+            " ".join(words or []),
+            subtable=subtable,
+            sheet=sheet,
+            column=column,
+            year=year,
+            changes=settings(changes),
         ),
         as_json,
         output,

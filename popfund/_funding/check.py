@@ -8,13 +8,17 @@ from popfund._arrays.basis import Basis
 from popfund._arrays.membership import by_group, membership, summary
 from popfund._funding.calculation import Calculation, warn
 from popfund._plan.experience import stress_of
-from popfund._plan.plan import PlanSource, contents
-from popfund._readers.series.returns import read_returns
+from popfund._plan.named_tables import unused_names
+from popfund._plan.plan import Contents, PlanSource, contents
+from popfund._rates.schema import Rates
+from popfund._readers.series.returns import returns_and_reading
+from popfund._readers.tables.reading import Reading
 from popfund._results.inspection import Inspection
 from popfund._rules.eligibility import eligibility
 
 ENTRY_AGE = 25  # of the member whose rates are shown
-SERVING_AGES, LATER_AGES = (25, 27, 30, 40, 50, 55, 60, 62, 65, 70), (65, 70, 80, 90, 100)
+SERVING_AGES = (25, 27, 30, 40, 50, 55, 60, 62, 65, 70)
+LATER_AGES = (65, 70, 80, 90, 100)
 
 
 def check(plan: PlanSource) -> Inspection:
@@ -22,10 +26,29 @@ def check(plan: PlanSource) -> Inspection:
     calculation = Calculation(contents(plan), entry_age=None)
     stated = calculation.plan
     if (stress := stress_of(stated)) is not None:
-        calculation.warnings += [*stress.warnings, *(w for _, own in stress.periods for w in own.warnings)]
-    if (policy := stated.settings.policy) and policy.returns:
-        calculation.warnings += read_returns(policy.returns, stated.files)[1]
+        calculation.warnings += stress.warnings
+        calculation.warnings += [warning for _, period in stress.periods for warning in period.warnings]
+    calculation.warnings += [warning for reading in every_reading(stated) for warning in reading.warnings]
     return inspected(calculation, warn(calculation.warnings))
+
+
+def every_reading(plan: Contents) -> list[Reading]:
+    """Of each file that the plan names, including those that only a simulation or a stress reads."""
+    readings = list(plan.readings)
+    if (stress := stress_of(plan)) is not None:
+        readings += [reading for _, period in stress.periods for reading in period.readings]
+    if (policy := plan.settings.policy) and (returns := policy.returns):
+        readings.append(
+            plan.files.once(returns.leaves(), lambda: returns_and_reading(returns, plan.files)[1])
+        )
+    for name in unused_names(plan.document):
+        table = plan.settings.tables[name]
+        for choice in table.choices() if isinstance(table, Rates) else [table]:
+            if choice.table is not None:
+                readings.append(
+                    Reading(str(choice.table), 0, (("(all)", f"not read, since tables.{name} is not used"),))
+                )
+    return list(dict.fromkeys(readings))
 
 
 def inspected(calculation: Calculation, warnings: list[str]) -> Inspection:
@@ -35,19 +58,21 @@ def inspected(calculation: Calculation, warnings: list[str]) -> Inspection:
         for group, totals in by_group(plan, status).items():
             groups[group][status] = summary(plan, status, totals)
     left_out: dict[str, float] = {}
-    for own in plan.left_out:
-        left_out[own.label] = left_out.get(own.label, 0.0) + own.members
+    for rows in plan.left_out:
+        left_out[rows.label] = left_out.get(rows.label, 0.0) + rows.members
     classes = sorted(calculation.engines, key=lambda of: (list(plan.terms).index(of.group), of.sex or 0))
     return Inspection(
         plan=plan.settings.name,
         base=plan.base,
         files=[
             {
-                "file": file,
-                "rows": rows,
-                "columns": [{"header": h, "taken_as": meaning} for h, meaning in columns],
+                "file": reading.file,
+                "rows": reading.rows,
+                "columns": [{"header": header, "taken_as": meaning} for header, meaning in reading.columns],
+                "encoding": reading.encoding,
+                "remarks": list(reading.remarks),
             }
-            for file, rows, columns, _ in plan.readings
+            for reading in every_reading(plan)
         ],
         membership=membership(plan),
         groups=groups,

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from popfund._options.retirees import Floats, Lives, Retirees
 from popfund._options.schema import Basis
-from popfund._rates.grid import Evaluator, by_sex
+from popfund._rates.grid import Evaluator, by_sex, follow_cohorts
 from popfund._readers.files import Files
 
 
@@ -19,6 +19,7 @@ class LifeTables:
         self.age = np.where(present, lives.age, basis.limiting_age)
         whole_age = np.floor(self.age).astype(int)
         sexes = np.zeros_like(whole_age)
+        follow_cohorts(basis.mortality, files, None)
         if by_sex(basis.mortality, files):
             retirees.refuse(
                 present & (lives.sex < 0), f"the {who} needs a sex, since mortality differs by sex"

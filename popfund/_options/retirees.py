@@ -1,7 +1,6 @@
 """The people whose options are valued: one from the retiree file, or many from a table."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -11,13 +10,14 @@ from numpy.typing import NDArray
 from popfund import _limits as limits
 from popfund._errors import SCREENFUL, InputError
 from popfund._options.schema import Person, RetireeFile
-from popfund._readers.cells.dates import years_between
-from popfund._readers.cells.text import plain, words
-from popfund._readers.cells.units import money
+from popfund._readers.cells.dates import Window, years_between
+from popfund._readers.cells.text import SEXES, plain, words
 from popfund._readers.files import Files
 from popfund._readers.members import columns as member_columns
+from popfund._readers.tables.money import money
 from popfund._readers.tables.reading import account
-from popfund._readers.tables.table import SEXES, Table
+from popfund._readers.tables.table import Table
+from popfund._readers.tables.vocabulary import Vocabulary
 
 Floats: TypeAlias = NDArray[np.float64]
 Dates: TypeAlias = NDArray[np.datetime64]
@@ -46,7 +46,7 @@ class Lives(NamedTuple):
 @dataclass(frozen=True)
 class Retirees:
     source: str
-    rows: Sequence[int] | None  # None for the retiree file's own participant
+    rows: NDArray[np.generic] | None  # None for the retiree file's own participant
     participant: Lives
     beneficiary: Lives
     commencement: Dates  # NaT where it is not given
@@ -89,7 +89,9 @@ def read_retirees(settings: RetireeFile, files: Files, label: str) -> Retirees:
         forms = tuple(form.name for form in settings.forms)
         return files.once(
             (source.leaves(), forms, settings.normal, settings.commencement_date, settings.retirement_date),
-            lambda: _from_table(source.read(files, SPELLINGS | dict.fromkeys(forms, "")), settings),
+            lambda: _from_table(
+                files.table(source, Vocabulary(SPELLINGS | dict.fromkeys(forms, ""))), settings
+            ),
         )
     start = _stated_commencement(settings)
 
@@ -133,7 +135,7 @@ def _from_table(table: Table, settings: RetireeFile) -> Retirees:
     amounts = _amounts(table, settings)
     if "id" in table:
         table.check_unique("id")
-    notes = list(account(table, _doubt).notes)
+    notes = list(account(table, _doubt).warnings)
     ids = table.text("id").to_numpy() if "id" in table else None
     return Retirees(table.name, table.rows, participant, beneficiary, start, ids, amounts, notes)
 
@@ -144,14 +146,14 @@ def _lives(table: Table, prefix: str, start: Dates, *, needed: bool) -> Lives:
         dated = ~np.isnat(start)
         # A beneficiary may be a child, so only a retiree's century is certain.
         youngest = 20.01 if needed else 0.0
-        possible = (start[dated].max().item(), youngest, 120) if dated.any() else None
+        possible = Window(start[dated].max().item(), youngest, 120) if dated.any() else None
         born = table.dates(column, needed, possible)
         known = ~np.isnat(born) & dated
         age[known] = years_between(born[known], start[known])
         impossible = ~np.isnat(born) & ~((age >= 0) & (age <= limits.AGE))
         table.reject(column, impossible, "a date before a given commencement date")
     elif needed or f"{prefix}age" in table:
-        age = table.numbers(f"{prefix}age", 0, limits.AGE, needed)
+        age = table.years(f"{prefix}age", limits.AGE, needed)
     sex = np.full(len(table), -1)
     if (column := f"{prefix}sex") in table:
         codes = table.sexes(column, needed=~np.isnan(age))
@@ -174,7 +176,7 @@ def _amounts(table: Table, settings: RetireeFile) -> dict[str, Floats]:
     elif settings.normal.name in amounts:
         table.reject(settings.normal.name, table.blank(settings.normal.name), "the amount of the normal form")
     else:
-        table.notes.append(
+        table.warnings.append(
             f"{table.name} has no `monthly` column, so every retiree gets the retiree file's amount of "
             f'{settings.normal.name!r}; name one with columns = {{ monthly = "..." }}'
         )
@@ -184,7 +186,7 @@ def _amounts(table: Table, settings: RetireeFile) -> dict[str, Floats]:
 def _monthly(table: Table) -> Floats:
     """The column is monthly unless the plan or its header gives another period."""
     header = table.header[table.place("monthly")]
-    unit = money(table.name, "monthly", header, table.unit("monthly"), usual="month")
+    unit = money(table, "monthly", header, usual="month")
     return table.numbers("monthly", 0.01) * (unit.multiplier / 12)
 
 

@@ -8,9 +8,8 @@ from pydantic import field_validator, model_validator
 from popfund import _limits as limits
 from popfund._errors import nearest
 from popfund._rates.schema import Payments, Rates
-from popfund._readers.cells.text import plain
+from popfund._readers.cells.text import SEXES, plain
 from popfund._readers.document import DataFile, Section, key
-from popfund._readers.tables.table import SEXES
 
 SEGMENT_STARTS = (5, 20)
 

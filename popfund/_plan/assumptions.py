@@ -1,5 +1,6 @@
 """The plan file's [economy], [decrements] and [timing] sections."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 from popfund import _limits as limits
 from popfund._rates.schema import Rates
 from popfund._readers.document import Section, key
+from popfund._readers.settings import OrFile
 
 SEGMENT_STARTS = (5, 20)
 IN_SERVICE = {
@@ -23,7 +25,7 @@ def yearly_rate(description: str, default: float | None = 0.0) -> Any:
 
 
 class SpotRate(Section):
-    term: int = key("Whole years from the valuation date.", ge=1, le=200)
+    term: float = key("Years from the valuation date.", gt=0, le=200)
     rate: float = key("The yearly spot rate for that term.", smooth=True, gt=-1, le=20)
 
 
@@ -32,8 +34,9 @@ class Interest(Section):
 
     discount_rate: float | None = yearly_rate("The yearly rate of interest.", None)
     force_of_interest: float | None = key("The same, as a force.", None, smooth=True, ge=-1, le=3)
-    discount_curve: list[SpotRate] | None = key(
-        "Spot rates. Forward rates are level between terms, and the last spot rate carries on.",
+    discount_curve: Annotated[list[SpotRate], OrFile] | None = key(
+        "Spot rates, or a file of them. Forward rates are level between terms, and the last spot rate "
+        "carries on.",
         None,
         min_length=1,
     )
@@ -57,7 +60,7 @@ class Interest(Section):
         """The year from which the force of interest stays level."""
         if self.segment_rates:
             return SEGMENT_STARTS[-1]
-        return self.discount_curve[-1].term if self.discount_curve else 0
+        return math.ceil(self.discount_curve[-1].term) if self.discount_curve else 0
 
 
 class Economy(Interest):

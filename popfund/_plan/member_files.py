@@ -1,7 +1,5 @@
 """Reads the member files that a plan names, as its terms need them."""
 
-from typing import Any
-
 import numpy as np
 
 from popfund import _limits as limits
@@ -17,7 +15,8 @@ from popfund._readers.members.records import STATUSES, Census, Members, Needs
 
 
 def needs_of(settings: PlanFile, terms: dict[str, Terms], *, by_sex: bool) -> Needs:
-    benefits, members = [group.benefit for group in terms.values()], settings.members
+    benefits = [group.benefit for group in terms.values()]
+    members = settings.members
     return Needs(
         valuation_date=settings.valuation_date,
         salary=settings.benefit.formula != "flat",
@@ -28,6 +27,7 @@ def needs_of(settings: PlanFile, terms: dict[str, Terms], *, by_sex: bool) -> Ne
         balance=any(b.member_contribution is not None or b.formula == "cash_balance" for b in benefits),
         dated_terms=any(group.hired_from or group.hired_before for group in settings.groups.values())
         or any(benefit.earlier_service for benefit in benefits),
+        reversions=any(benefit.has_reversions for benefit in benefits),
         delay_years=max(benefit.increases.delay_years for benefit in benefits),
         simple_increases=any(benefit.increases.simple for benefit in benefits),
         youngest_entry=members.youngest_entry_age,
@@ -38,7 +38,9 @@ def needs_of(settings: PlanFile, terms: dict[str, Terms], *, by_sex: bool) -> Ne
 
 
 def read_census(settings: PlanFile, files: Files, needs: Needs, problems: Problems) -> Census:
-    sources: dict[str | None, Any] = {s: getattr(settings.members, s) for s in (*STATUSES, "balances")}
+    sources: dict[str | None, object] = {
+        name: getattr(settings.members, name) for name in (*STATUSES, "balances")
+    }
     sources |= {None: settings.members.file, "entrants": settings.entrants.table}
     whole = Census({}, [], [])
 
@@ -50,14 +52,15 @@ def read_census(settings: PlanFile, files: Files, needs: Needs, problems: Proble
     for status, source in sources.items():
         if isinstance(source, MemberFile):
             with problems.gathering():
-                own = read(status, source)
-                for found, rows in own.members.items():
-                    if status is None and sources[found] is not None:
-                        raise InputError(f"{rows.source} holds {found}, and members.{found} is given as well")
-                whole = Census(
-                    whole.members | own.members, whole.left_out + own.left_out, whole.readings + own.readings
-                )
-    actives, spread = whole.members.get("actives"), settings.members.pay_spread
+                census = read(status, source)
+                for held, rows in census.members.items():
+                    if status is None and sources[held] is not None:
+                        raise InputError(f"{rows.source} holds {held}, and members.{held} is given as well")
+                whole.members.update(census.members)
+                whole.left_out.extend(census.left_out)
+                whole.readings.extend(census.readings)
+    actives = whole.members.get("actives")
+    spread = settings.members.pay_spread
     if actives is not None and actives.pay_band is not None:
         with problems.gathering():
             if spread is None:

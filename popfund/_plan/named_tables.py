@@ -14,7 +14,8 @@ def with_tables(node: Any, tables: Any, path: str, within: tuple[str, ...] = ())
         return node
     if "use" not in node:
         return {name: with_tables(part, tables, f"{path}{name}.", within) for name, part in node.items()}
-    name, known = node["use"], tables if isinstance(tables, dict) else {}
+    name = node["use"]
+    known = tables if isinstance(tables, dict) else {}
     if not isinstance(name, str) or not isinstance(known.get(name), dict):
         raise InputError(
             f"{path}use: there is no table {brief(name)} under [tables]; {nearest(str(name), known)}"
@@ -27,11 +28,13 @@ def with_tables(node: Any, tables: Any, path: str, within: tuple[str, ...] = ())
     )
 
 
-def unused_tables(document: Document) -> list[str]:
-    def used(node: Any) -> set[Any]:
+def unused_names(document: Document) -> list[str]:
+    def used(node: object) -> set[object]:
         parts = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
         return {node.get("use") if isinstance(node, dict) else None}.union(*map(used, parts))
 
-    return [
-        f"tables.{name} is not used" for name in sorted(document.get("tables", {}).keys() - used(document))
-    ]
+    return sorted(document.get("tables", {}).keys() - used(document))
+
+
+def unused_tables(document: Document) -> list[str]:
+    return [f"tables.{name} is not used" for name in unused_names(document)]

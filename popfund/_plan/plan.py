@@ -4,14 +4,16 @@ import hashlib
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from popfund._errors import Problems
 from popfund._plan.assumptions import IN_SERVICE
 from popfund._plan.consistency import likely_slips, mismatches, unmatched
+from popfund._plan.curves import with_curves
 from popfund._plan.groups import group_sharing, group_terms
 from popfund._plan.member_files import needs_of, read_census
 from popfund._plan.named_tables import unused_tables, with_tables
@@ -20,7 +22,7 @@ from popfund._plan.prices import with_linked_rates
 from popfund._plan.risk_checks import idle_risk_keys, risk_mismatches
 from popfund._plan.schema import PlanFile, Terms
 from popfund._plan.sharing import Sharing
-from popfund._rates.grid import by_sex
+from popfund._rates.grid import by_sex, follow_cohorts
 from popfund._rates.schema import Rates
 from popfund._rates.sense import doubts, tables_in
 from popfund._readers.document import Document, check_format, open_document, validated, with_keys
@@ -135,7 +137,7 @@ def _values(node: Any) -> Iterator[Any]:
 
 def stated_rates(terms: Terms) -> dict[str, Rates]:
     """Every set of rates in a group's terms, by key."""
-    found = {f"decrements.{name}": rates for name, rates in terms.decrements.named().items()}
+    decrements = {f"decrements.{name}": rates for name, rates in terms.decrements.named().items()}
     others = {
         "economy.merit": terms.economy.merit,
         "economy.total_pay_rises": terms.economy.total_pay_rises,
@@ -145,7 +147,7 @@ def stated_rates(terms: Terms) -> dict[str, Rates]:
         others[f"benefit.early_retirement.{index}.factors"] = rule.factors
     for name, basis in terms.benefit.conversion_bases.items():
         others[f"benefit.{name}.mortality"] = basis.mortality
-    return found | {name: rates for name, rates in others.items() if rates is not None}
+    return decrements | {name: rates for name, rates in others.items() if rates is not None}
 
 
 def role_of(key: str) -> str:
@@ -159,26 +161,25 @@ def role_of(key: str) -> str:
 def read_plan(document: Document, files: Files, label: str) -> Contents:
     check_format(document, label)
     complete, stand_ins = _with_stand_ins(document)
-    own = {name: part for name, part in complete.items() if name not in ("groups", "experience")}
+    if isinstance(folder := document.get("folder", "."), str):
+        files = files.within(folder)
+    curves: list[Reading] = []
+    with_interest: Document = {name: complete[name] for name in ("economy", "measures") if name in complete}
+    complete = complete | with_curves(with_interest, files, f"{label}: ", curves)
+    base = {name: part for name, part in complete.items() if name not in ("groups", "experience")}
     settings = validated(
-        PlanFile, complete | with_tables(own, document.get("tables"), f"{label}: "), f"{label}: "
+        PlanFile, complete | with_tables(base, document.get("tables"), f"{label}: "), f"{label}: "
     )
     settings = with_linked_rates(settings, f"{label}: ")
-    files = files.within(settings.folder)
-    terms, problems = group_terms(complete, settings, label), Problems()
-    split = any(t.benefit.has_survivors and t.benefit.spouses.husband_older_by for t in terms.values())
-    notes, readings = unused_tables(document), []
-    for key, rates in (item for group in terms.values() for item in stated_rates(group).items()):
-        with problems.gathering():
-            notes += files.recent(
-                ("doubts", key, rates.leaves()), partial(doubts, rates, role_of(key), files)
-            )
-            readings += [table.reading for table, _ in tables_in(rates, "", files) if table.reading]
-            split |= by_sex(rates, files)
-        if rates.generational and settings.valuation_date is None:
-            problems.add(f"{label}: valuation_date: missing; generational mortality needs it")
+    terms = group_terms(complete, settings, label)
+    problems = Problems()
+    tables = _read_tables(terms, files, settings.valuation_date, problems, label)
+    split = tables.by_sex or any(
+        group.benefit.has_survivors and group.benefit.spouses.husband_older_by for group in terms.values()
+    )
+    notes = [*unused_tables(document), *tables.warnings, *_samples_left(document, settings)]
     census = read_census(settings, files, needs_of(settings, terms, by_sex=split), problems)
-    readings = list(dict.fromkeys([*census.readings, *readings]))
+    readings = list(dict.fromkeys([*census.readings, *tables.readings, *curves]))
     sharing = group_sharing(document, settings, label)
     plan = Contents(
         label, document, settings, terms, files, census.members, split, [], readings, census.left_out, sharing
@@ -188,9 +189,50 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
     problems.add(*(f"{label}: {problem}" for problem in risk_mismatches(plan)))
     problems.raise_any()
     notes += idle_risk_keys(plan)
-    notes = [*(note for reading in census.readings for note in reading.notes), *notes]
+    notes = [*(note for reading in (*census.readings, *curves) for note in reading.warnings), *notes]
     plan.warnings.extend(dict.fromkeys([*notes, *likely_slips(settings, terms), *unmatched(plan)]))
     return plan
+
+
+class Tables(NamedTuple):
+    """What reading a plan's tables of rates has shown."""
+
+    by_sex: bool
+    readings: list[Reading]
+    warnings: list[str]
+
+
+def _read_tables(
+    terms: dict[str, Terms], files: Files, day: date | None, problems: Problems, label: str
+) -> Tables:
+    split = False
+    readings: list[Reading] = []
+    warnings: list[str] = []
+    for key, rates in (item for group in terms.values() for item in stated_rates(group).items()):
+        role = role_of(key)
+        with problems.gathering():
+            warnings += files.recent(("doubts", key, rates.leaves()), partial(doubts, rates, role, files))
+            readings += [use.table.reading for use in tables_in(rates, role, files) if use.table.reading]
+            split |= by_sex(rates, files, role)
+            if role == "mortality":
+                follow_cohorts(rates, files, day.year if day else None)
+        if rates.generational and day is None:
+            problems.add(f"{label}: valuation_date: missing; generational mortality needs it")
+    return Tables(split, readings, warnings)
+
+
+def _samples_left(document: Document, settings: PlanFile) -> Iterator[str]:
+    def stated(key: str) -> object:
+        node: object = document
+        for name in key.split("."):
+            node = node.get(name) if isinstance(node, dict) else None
+        return node
+
+    if left := [key for key, sample in settings.samples.items() if stated(key) == sample]:
+        yield (
+            f"these are still sample values, so the figures are not yet your plan's: {', '.join(left)}. "
+            "Replace each, or if it is right, delete its line under [samples]"
+        )
 
 
 def _with_stand_ins(document: Document) -> tuple[Document, list[str]]:
@@ -217,9 +259,9 @@ def _with_stand_ins(document: Document) -> tuple[Document, list[str]]:
 
 
 def _needed(plan: Contents, stand_ins: list[str]) -> Iterator[str]:
-    waiting = [own for status, own in plan.members.items() if status in ("deferreds", "balances")]
+    waiting = [members for status, members in plan.members.items() if status in ("deferreds", "balances")]
     dated = plan.settings.benefit.deferred_start or not any(
-        np.isnan(own.details.get("start_age", np.nan)).any() for own in waiting
+        np.isnan(members.details.get("start_age", np.nan)).any() for members in waiting
     )
     for key in stand_ins:
         if plan.members.keys() & {"actives", "entrants"}:

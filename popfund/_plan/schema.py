@@ -136,4 +136,8 @@ class PlanFile(Terms):
     measures: Measures | None = key("Accounting and risk measures.", None)
     past_year: PastYear = key("Last year's cash flows.", PastYear.model_construct())
     timing: Timing = key("Continuous time, or yearly steps.", Timing.model_construct())
+    samples: dict[str, Any] = key(
+        "The values that `popfund init` made up, by dotted key. Results warn while the plan still has one.",
+        {},
+    )
     solver: Solver = key("Numerical resolution.", Solver.model_construct())

@@ -246,7 +246,7 @@ def _idle_balances(plan: "Contents") -> Iterator[str]:
     actives = plan.members.get("actives")
     if not isinstance(source, MemberFile) or actives is None or "balance" in actives.amounts:
         return
-    spellings = tuple(map(plain, source.columns.get("balance", MONEY["balance"]).split(",")))
+    spellings = tuple(map(plain, str(source.columns.get("balance", MONEY["balance"])).split(",")))
     for reading in plan.readings:
         for header, use in reading.columns if reading.file == actives.source else ():
             if use == UNUSED and plain(header).startswith(spellings):

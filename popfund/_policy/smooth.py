@@ -10,9 +10,9 @@ from popfund import _limits as limits
 from popfund._errors import InputError, nearest
 from popfund._funding.calculation import warn
 from popfund._policy.arguments import checked_rate, within
-from popfund._readers.document import DataFile, plain_values, validated
+from popfund._readers.document import plain_values, validated
 from popfund._readers.files import Files
-from popfund._readers.series.history import read_history
+from popfund._readers.series.history import HistoryFile, read_history
 from popfund._results.smoothing import Smoothing
 
 Method = Literal["average_of_market", "weighted_average", "deferred_recognition", "write_up"]
@@ -139,7 +139,8 @@ def smooth(
 
     Args:
         history: A file or data frame with year, market_value, contributions and benefits, and
-            perhaps expenses. Cash flows are those of the year that follows the market value.
+            perhaps expenses. Cash flows are those of the year that follows the market value, or of
+            the year ended if the file shows it or its setting `flows` says so.
             A mapping with `file` and the file's settings will also do.
         rate: The assumed yearly return.
         years: The period of arithmetic smoothing.
@@ -165,7 +166,7 @@ def smooth(
     if years and method == "weighted_average":
         raise InputError("the weighted average is exponential only; give a weight in place of years")
     source, files = plain_values(history, "the history"), Files()
-    settings = validated(DataFile, source if isinstance(source, dict) else {"file": source}, "history: ")
+    settings = validated(HistoryFile, source if isinstance(source, dict) else {"file": source}, "history: ")
     read = read_history(settings, files)
 
     interest = (1 + rate) ** {"start": 1.0, "middle": 0.5, "end": 0.0}[timing]
@@ -197,6 +198,6 @@ def smooth(
         worksheet=sheets[method],
         actuarial_value=value,
         before_corridor={name: sheet.get("smoothed_value", smoothed) for name, sheet in sheets.items()},
-        warnings=warn([*read.notes, *warnings]),
+        warnings=warn([*read.reading.warnings, *warnings]),
         _inputs=tuple(files.paths),
     )

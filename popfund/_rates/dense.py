@@ -1,17 +1,17 @@
 """A table as read, checked for its role and filled in to every whole year."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from popfund import _limits as limits
-from popfund._errors import SCREENFUL, InputError
+from popfund._errors import InputError
 from popfund._readers.rates.rate_table import RateTable
 
 # role -> (the axes it may have, its lowest value, its highest)
 ROLES = {
-    "mortality": ({"age"}, 0.0, 1.0),
+    "mortality": ({"age", "year"}, 0.0, 1.0),
     "decrement": ({"age", "service", "entry_age"}, 0.0, 1.0),
     "withdrawal": ({"age", "service", "entry_age", "years_to_retirement"}, 0.0, 1.0),
     "retirement": ({"age", "service", "entry_age"}, 0.0, 1.0),
@@ -23,13 +23,13 @@ ROLES = {
 OLDEST_LAST_AGE = 100  # a mortality table that reaches this age is taken to run to the end of life
 YOUNGEST_PRINTED_ENTRY = 15
 LONGEST_SERVICE = 61
-Standing = Callable[[Any, Any], Any]  # of age and service
+Standing = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of age and service
 
 
 class Dense(NamedTuple):
     """values[age, service, year or years to retirement], from the first of each."""
 
-    values: Any
+    values: np.ndarray
     first_age: int | None  # None when the table is not by age
     first_service: int
     first_year: int
@@ -80,7 +80,8 @@ def dense(table: RateTable, role: str, interpolate: str | None, standing: Standi
         ages = np.arange(int((at[0] + at[1]).max()) - first[0] + 1)[:, None]
         values = values[np.clip(ages - services - first[1], 0, len(values) - 1), services]
     if order[2] == "years_to_retirement":
-        values, first[2] = np.pad(values, ((0, 0), (0, 0), (first[2], 0)), mode="edge"), 0
+        values = np.pad(values, ((0, 0), (0, 0), (first[2], 0)), mode="edge")
+        first[2] = 0
     return Dense(values, first[0] if order[0] else None, first[1], first[2], order[1] is not None)
 
 
@@ -89,7 +90,7 @@ def is_reversed(table: RateTable) -> bool:
     return "Australian Mortality Improvement Factors" in table.name
 
 
-def _fill_impossible(values: Any, first_entry: int) -> None:
+def _fill_impossible(values: np.ndarray, first_entry: int) -> None:
     """A report leaves out service that is longer than a working life. The cell beside it stands in."""
     for service in range(1, values.shape[1]):
         young = values[: max(YOUNGEST_PRINTED_ENTRY - first_entry + service, 0)]
@@ -103,16 +104,17 @@ def _within_eligibility(table: RateTable, standing: Standing | None) -> Dense:
             f'{table.name}: interpolate = "within_eligibility" is for rates of retirement by age'
         )
     services = np.arange(LONGEST_SERVICE)
-    sample_age, sample_service, rates = table.axes["age"], table.axes.get("service"), table.values
+    sample_age = table.axes["age"]
+    sample_service = table.axes.get("service")
+    rates = table.values
     if sample_service is None:
-        sample_age, sample_service, rates = (
-            np.repeat(sample_age, len(services)),
-            np.tile(services, len(rates)),
-            np.repeat(rates, len(services)),
-        )
-    age, service = np.arange(sample_age.min(), sample_age.max() + 1)[:, None, None], services[None, :, None]
+        sample_age = np.repeat(sample_age, len(services))
+        sample_service = np.tile(services, len(rates))
+        rates = np.repeat(rates, len(services))
+    age = np.arange(sample_age.min(), sample_age.max() + 1)[:, None, None]
+    service = services[None, :, None]
 
-    def nearness(at: Any, samples: Any) -> Any:
+    def nearness(at: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """The weight of each sample in a straight line between its neighbours."""
         distinct, which = np.unique(samples, return_inverse=True)
         return np.array([np.interp(at[..., 0], distinct, unit) for unit in np.eye(len(distinct))]).transpose(
@@ -136,11 +138,12 @@ def _within_eligibility(table: RateTable, standing: Standing | None) -> Dense:
     return Dense(values[..., None], int(sample_age.min()), 0, 0, True)
 
 
-def _fill(line: Any, interpolate: str | None, *, ragged: bool) -> Any:
+def _fill(line: np.ndarray, interpolate: str | None, *, ragged: bool) -> np.ndarray:
     known = np.flatnonzero(~np.isnan(line))
     if len(known) in (0, len(line)):
         return line
-    line, places = line.copy(), np.arange(known[0], known[-1] + 1)
+    line = line.copy()
+    places = np.arange(known[0], known[-1] + 1)
     if interpolate == "step":
         line[places] = line[known[np.searchsorted(known, places, side="right") - 1]]
     elif interpolate == "geometric":
@@ -179,16 +182,17 @@ def _check(table: RateTable, role: str) -> None:
             f"{table.name} varies by {' and '.join(sorted(extra))}, but {role} rates may vary only by "
             f"{' or '.join(sorted(axes))}; {hint}"
         )
+    if role == "mortality" and "age" not in table.axes:
+        raise InputError(f"{table.name} has no ages, so it cannot serve as mortality")
     if len(table.axes) > 2:
         raise InputError(f"{table.name} varies by {', '.join(table.axes)}; allowed: two of them at most")
     bad = np.flatnonzero(((table.values < low) | (table.values > high)) & (table.kind != "scale"))
-    problems = []
-    for index in bad[:SCREENFUL]:
-        row = "" if table.rows is None else f", row {table.rows[index]}"
-        point = ", ".join(f"{name} {at[index]}" for name, at in table.axes.items())
-        problems.append(
-            f"{table.name}{row}, {point}: found {table.values[index]:g}; allowed: "
-            f"a {role} rate from {low:g} to {high:g}; for percentages, set out_of = 100"
+    if len(bad):
+        row = "" if table.rows is None else f", row {table.rows[bad[0]]}"
+        point = ", ".join(f"{name} {at[bad[0]]}" for name, at in table.axes.items())
+        more = f". Likewise in {len(bad) - 1:,} more places" if len(bad) > 1 else ""
+        unit = 100 if table.values.max() <= 100 else 1000
+        raise InputError(
+            f"{table.name}{row}, {point}: found {table.values[bad[0]]:g}; allowed: a {role} rate from "
+            f"{low:g} to {high:g}; for rates per {unit:,}, set out_of = {unit}{more}"
         )
-    if problems:
-        raise InputError(*problems)

@@ -2,6 +2,7 @@
 
 from popfund._rates.schema import Rates, TableChoice
 from popfund._readers.files import Files
+from popfund._readers.rates.columns import ANY_ROLE
 from popfund._readers.rates.reader import read_rates
 
 
@@ -10,10 +11,12 @@ def _table_name(section: TableChoice, files: Files) -> str:
     assert choice is not None
     picks = [
         *filter(None, [choice.column, choice.year]),
-        *(f"{name} {value}" for name, value in choice.where),
+        *(f"{name} {value}" for name, value in choice.where.items()),
     ]
     picks += [f"interpolated ({section.interpolate.replace('_', ' ')})"] if section.interpolate else []
-    return next(iter(read_rates(files, choice).values())).name + "".join(f", {pick}" for pick in picks)
+    return next(iter(read_rates(files, choice, ANY_ROLE).values())).name + "".join(
+        f", {pick}" for pick in picks
+    )
 
 
 def describe(rates: Rates, files: Files) -> str:
@@ -33,6 +36,8 @@ def describe(rates: Rates, files: Files) -> str:
         text = f"a Makeham force of {law.a:g} + {law.b:g} x {law.c:g}^age"
     else:
         text = _table_name(rates, files) if rates.force is None else f"a constant force of {rates.force:g}"
+    if rates._by_calendar_year:
+        text += ", by calendar year along each cohort"
     changes = [f"then {describe(rates.ultimate, files)}"] if rates.ultimate else []
     changes += [f"{rates.outside} outside the table"] * bool(rates.outside)
     changes += [f"set {'back' if rates.set_back > 0 else 'forward'} {abs(rates.set_back)} years"] * bool(
@@ -66,5 +71,5 @@ def describe(rates: Rates, files: Files) -> str:
 
 def sources(rates: Rates, files: Files) -> dict[str, str]:
     """Each table's name, and what it says of where it came from."""
-    tables = [table for choice in rates.choices() for table in read_rates(files, choice).values()]
+    tables = [table for choice in rates.choices() for table in read_rates(files, choice, ANY_ROLE).values()]
     return {table.name: table.source for table in tables}

@@ -9,6 +9,7 @@ from popfund import _algebra as xp
 from popfund._errors import InputError
 from popfund._rates.dense import LONGEST_SERVICE, OLDEST_LAST_AGE, Dense, dense
 from popfund._rates.schema import Improvement, Rates, TableChoice
+from popfund._rates.sense import tables_in
 from popfund._readers.files import Files
 from popfund._readers.rates.rate_table import RateTable
 from popfund._readers.rates.reader import read_rates
@@ -24,9 +25,27 @@ class Grid(NamedTuple):
     gompertz_growth: Any
 
 
-def by_sex(rates: Rates, files: Files) -> bool:
+def by_sex(rates: Rates, files: Files, role: str = "mortality") -> bool:
     split = any(part.male is not None for part in rates.walk())
-    return split or any(None not in read_rates(files, choice) for choice in rates.choices())
+    return split or any(use.sex is not None for use in tables_in(rates, role, files))
+
+
+def follow_cohorts(rates: Rates, files: Files, first_year: int | None) -> None:
+    """Marks mortality as generational where its table is by calendar year, which must cover today."""
+    for table, _, part, _ in tables_in(rates, "mortality", files):
+        if not isinstance(part, Rates) or "year" not in table.axes or not np.ptp(years := table.axes["year"]):
+            continue
+        if part.improvement is not None:
+            raise InputError(
+                f"{table.name} is by calendar year, so it takes no `improvement`; or pick one year with "
+                f"`year`"
+            )
+        if first_year is not None and part.outside is None and not years.min() <= first_year < years.max():
+            raise InputError(
+                f"{table.name} covers the years {years.min()} to {years.max()}, and rates are needed from "
+                f'{first_year} on; pick one year with `year`, or set outside = "nearest"'
+            )
+        part._by_calendar_year = True
 
 
 def stretched(rate: Any, shape: tuple[int, ...]) -> Any:
@@ -68,7 +87,8 @@ class Evaluator:
             if self.role not in ("retirement", "withdrawal", "decrement"):
                 raise InputError("points_adjustments applies only to retirement, withdrawal and disability")
             shape = len(ages), max(rate.shape[1], LONGEST_SERVICE), rate.shape[2]
-            age, service = ages[:, None, None], np.arange(shape[1])[:, None]
+            age = ages[:, None, None]
+            service = np.arange(shape[1])[:, None]
             beyond = age + service - step.from_points
             applies = (beyond >= 0) & (age >= step.from_age) & (age <= step.to_age)
             # Points grow by two a year.
@@ -117,9 +137,7 @@ class Evaluator:
         return grid._replace(rate=rate, gaps=gaps)
 
     def table(self, section: TableChoice, role: str) -> tuple[RateTable, Dense]:
-        choice = section.choice()
-        assert choice is not None
-        tables = read_rates(self.files, choice)
+        tables = read_rates(self.files, section, role)
         table = tables.get(None) or tables.get(self.sex)
         if table is None:
             name = next(iter(tables.values())).name
@@ -136,33 +154,43 @@ class Evaluator:
         )
 
     def _looked_up(self, rates: Rates, ages: Any, outside: str | None) -> tuple[Any, Any]:
-        table, found = self.table(rates, self.role)
+        table, filled = self.table(rates, self.role)
         # Nobody retires before a retirement table begins.
         below = outside or ("zero" if self.role == "retirement" else None)
-        values = found.values
-        if found.first_service:
+        values = filled.values
+        if self.role == "mortality" and values.shape[2] > 1:  # its first and last years apply beyond its ends
+            if self.years is None:
+                raise InputError(
+                    f"{table.name} is by calendar year, which needs a date; or pick one year with `year`"
+                )
+            values = values[:, :, np.clip(self.years - filled.first_year, 0, values.shape[2] - 1)]
+        if filled.first_service:
             if below is None:
                 raise InputError(
-                    f"{table.name} starts at service {found.first_service}; start it at 0, or set `outside`. "
+                    f"{table.name} starts at service {filled.first_service}; start it at 0, or set "
+                    f"`outside`. "
                     "If 1 means the first year, name that axis service_year, in `columns` or `across`"
                 )
             mode: Any = "edge" if below == "nearest" else "constant"
-            values = np.pad(values, ((0, 0), (found.first_service, 0), (0, 0)), mode=mode)
+            values = np.pad(values, ((0, 0), (filled.first_service, 0), (0, 0)), mode=mode)
         gaps = np.full(len(ages), "", object)
-        if found.first_age is None:
+        if filled.first_age is None:
             if (values >= 1).any() and self.role not in ("reduction", "factors"):
                 raise InputError(
                     f"{table.name}: a rate of 1 needs a table by age; everyone leaves on reaching that age"
                 )
             return np.repeat(values, len(ages), axis=0), gaps
-        places = ages - found.first_age
+        places = ages - filled.first_age
         rate = values[np.clip(places, 0, len(values) - 1)]
         younger = (places < 0) & (not table.open_below)
         older = (places >= len(values)) & (not table.open_above)
         if (values[-1] == 1).all() and self.role not in ("merit", "factors"):
             older[:] = False
-        elif self.role == "mortality" and outside is None and found.first_age + len(values) > OLDEST_LAST_AGE:
-            rate[older], older = 1.0, np.zeros_like(older)
+        elif (
+            self.role == "mortality" and outside is None and filled.first_age + len(values) > OLDEST_LAST_AGE
+        ):
+            rate[older] = 1.0
+            older[:] = False
         for beyond, rule in ((younger, below), (older, outside)):
             if rule == "zero":
                 rate[beyond] = 0.0
@@ -208,10 +236,10 @@ class Evaluator:
             raise InputError("generational improvement needs a date to start from")
         if scale.rate is not None:
             return xp.exp(xp.log1p(-scale.rate) * (years - scale.base_year))[None]
-        _, found = self.table(scale, "improvement")
+        _, filled = self.table(scale, "improvement")
         first = min(int(years.min()), scale.base_year)
         span = np.arange(first, max(int(years.max()), scale.base_year) + 1)
-        rows = np.clip(ages - (found.first_age or 0), 0, len(found.values) - 1)
-        columns = np.clip(span - found.first_year, 0, found.values.shape[2] - 1)
-        logs = np.cumsum(np.log1p(-found.values[:, 0])[np.ix_(rows, columns)], axis=1)
+        rows = np.clip(ages - (filled.first_age or 0), 0, len(filled.values) - 1)
+        columns = np.clip(span - filled.first_year, 0, filled.values.shape[2] - 1)
+        logs = np.cumsum(np.log1p(-filled.values[:, 0])[np.ix_(rows, columns)], axis=1)
         return np.exp(logs[:, years - first] - logs[:, [scale.base_year - first]])

@@ -7,34 +7,16 @@ from pydantic import model_validator
 
 from popfund import _limits as limits
 from popfund._algebra import is_plain
-from popfund._readers.document import Section, Sexes, Source, key
-from popfund._readers.rates.reader import Choice
+from popfund._readers.document import Section, key
+from popfund._readers.rates.source import TableSource
 
 Payments = Literal[
     "continuous", "monthly_in_advance", "monthly_in_arrears", "annual_in_advance", "annual_in_arrears"
 ]
 
 
-class TableChoice(Section):
+class TableChoice(TableSource):
     use: str | None = key("A table named under [tables]. Keys beside it change it.", None)
-    table: Source | None = key("A file of rates: CSV, workbook, XTbML or life table.", None)
-    soa: int | None = key("A table's id in the SOA library.", None, ge=1)
-    subtable: int | None = key("Which sub-table of an SOA file, counted from 1.", None, ge=1)
-    sheet: str | None = key("The workbook's sheet.", None)
-    column: str | None = key("Words from the header of the column of rates.", None)
-    year: int | None = key("The calendar year to take from a file of many.", None)
-    where: dict[str, str | int] = key('Rows to keep, as in `{ group = "teacher" }`.', {})
-    across: Literal["service", "service_year", "age", "entry_age", "year"] | None = key(
-        "What numbered columns stand for. Service, unless they look like calendar years.", None
-    )
-    decimal: Literal[".", ","] | None = key("The decimal mark, where the file leaves it unclear.", None)
-    columns: dict[str, str] = key('The header for any column, as in `{ age = "Alter" }`.', {})
-    sexes: Sexes = key('Codes in the sex column, as in `{ H = "male" }`.', {})
-    ignore_columns: list[str] = key("Headers of columns that play no part.", [])
-    out_of: float | None = key(
-        "100 for percentages, 1000 for rates per 1,000. Without it, as headed.", None, gt=0
-    )
-    survival: bool | None = key("The table gives chances of survival. Without it, as headed.", None)
     interpolate: Literal["linear", "geometric", "step", "within_eligibility"] | None = key(
         "How to fill a table printed at sample points. Without it, a gap is an error. `within_eligibility` "
         "is linear, among the rates of retirement that are on the same terms.",
@@ -48,14 +30,8 @@ class TableChoice(Section):
             raise ValueError("`use` names a table under a plan's [tables], and does not apply here")
         return value
 
-    def choice(self) -> Choice | None:
-        if self.table is None and self.soa is None:
-            return None
-        stated = {name: getattr(self, name) for name in Choice._fields}
-        for name in ("where", "columns", "sexes"):
-            stated[name] = tuple((word, str(meant)) for word, meant in stated[name].items())
-        stated["ignore_columns"] = tuple(self.ignore_columns)
-        return Choice(**stated)
+    def choice(self) -> TableSource | None:
+        return self if self.names_a_table else None
 
 
 class Improvement(TableChoice):
@@ -134,6 +110,8 @@ class Rates(TableChoice):
     )
     extra_force: float = key("Added to the force at every age.", 0.0, smooth=True, ge=-1, le=5)
 
+    _by_calendar_year: bool = False  # only its file shows that; see `follow_cohorts`
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.male is None) != (self.female is None):
@@ -180,7 +158,7 @@ class Rates(TableChoice):
         for part in self.parts():
             yield from part.walk()
 
-    def choices(self) -> list[Choice]:
+    def choices(self) -> list[TableSource]:
         sections = [s for part in self.walk() for s in (part, part.improvement) if s is not None]
         return [choice for section in sections if (choice := section.choice())]
 
@@ -191,4 +169,8 @@ class Rates(TableChoice):
 
     @property
     def generational(self) -> bool:
-        return any(p.improvement is not None and p.improvement.to_year is None for p in self.walk())
+        """Whether the rate at an age depends on the calendar year."""
+        return any(
+            part._by_calendar_year or (part.improvement is not None and part.improvement.to_year is None)
+            for part in self.walk()
+        )

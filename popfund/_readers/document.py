@@ -2,32 +2,31 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    PlainValidator,
-    ValidationError,
-    WithJsonSchema,
-    model_validator,
-)
+from pydantic import ValidationError
 
 from popfund import _limits as limits
 from popfund._errors import InputError, brief, nearest
-from popfund._readers.cells.units import Period, Unit
-from popfund._readers.files import Files, Frame, is_frame
+from popfund._readers.files import Files
+from popfund._readers.sections import Section, key
+from popfund._readers.settings import DataFile, FileSettings, MemberFile
+from popfund._readers.sheets.frames import Frame, is_frame
 from popfund._readers.sheets.text import check_nesting, parse_toml
-from popfund._readers.tables.table import Settings, Table
-from popfund._readers.tables.vocabulary import Spellings, Vocabulary
+
+__all__ = ["DataFile", "MemberFile", "Section", "key"]  # schemas take these from here
 
 FORMAT = 1
 Document = dict[str, Any]
 S = TypeVar("S", bound="Section")
 
+# The keys that name a file, where a mapping of plain lists is a table and not a section
+FILE_KEYS = (
+    r"(?:^|[. ])(?:file|table|pay|actives|deferreds|pensioners|disabled|survivors|balances|returns|retirees"
+    r"|rate_series|discount_curve|history|scenarios)(?:\.\d+)?$"
+)
 # Keys that stand in for each other: setting one takes the others' place.
 ALTERNATIVES = (
     (("discount_rate",), ("force_of_interest",), ("discount_curve",), ("segment_rates",), ("rate_series",)),
@@ -48,147 +47,16 @@ ALTERNATIVES = (
         (
             "table",
             "subtable",
-            "sheet",
             "column",
             "year",
-            "where",
             "across",
-            "decimal",
             "interpolate",
-            "columns",
-            "sexes",
             "out_of",
             "survival",
-            "ignore_columns",
+            *FileSettings.model_fields,
         ),
     ),
 )
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        strict=True,
-        allow_inf_nan=False,
-        arbitrary_types_allowed=True,
-        defer_build=True,
-    )
-
-    def require_one(self, *names: str) -> None:
-        given = [name for name in names if getattr(self, name) is not None]
-        if len(given) != 1:
-            found = " and ".join(given) or "none"
-            raise ValueError(f"give exactly one of {', '.join(names)}; found {found}")
-
-    def leaves(self) -> tuple[Any, ...]:
-        """Every key and value, flattened. It is equal for equal sections."""
-        return tuple(_leaves(self))
-
-
-def _leaves(node: Any) -> Iterator[Any]:
-    if not isinstance(node, Section | dict | list):
-        yield node
-        return
-    for name, part in (
-        enumerate(node)
-        if isinstance(node, list)
-        else (node if isinstance(node, dict) else vars(node)).items()
-    ):
-        if part is not None:
-            yield name
-            yield from _leaves(part)
-    yield ")"
-
-
-def key(description: str, default: Any = ..., *, smooth: bool = False, **bounds: Any) -> Any:
-    """A key of a document. `smooth` marks a number that results can be differentiated by."""
-    extra: Any = {"differentiable": True} if smooth else None
-    return Field(default, description=description, json_schema_extra=extra, **bounds)
-
-
-def _as_source(value: Any) -> str | Frame:
-    if not isinstance(value, str | Frame):
-        raise ValueError(f"found {brief(value)}; allowed: the path of a file")
-    return value
-
-
-Source = Annotated[str | Frame, PlainValidator(_as_source), WithJsonSchema({"type": "string"})]
-
-
-Sexes = dict[str, Literal["male", "female", "unknown"]]
-
-
-class ColumnUnit(Section):
-    """A key left out follows the column's header, such as "Total monthly benefits ($000)"."""
-
-    per: Period | None = key("The period that an amount is for.", None)
-    periods_per_year: float | None = key("How many of those make a year. Hours and days need it.", None, gt=0)
-    total: bool | None = key("The amount is for all the members in the row, and not each.", None)
-    times: float | None = key("Multiplies each number: 1000 for thousands, 0.01 for percent.", None, gt=0)
-
-
-class DataFile(Section):
-    """A tabular file. A bare path will do when no setting is needed."""
-
-    file: Source = key("Path from this file's folder: CSV, TSV, xlsx, xls or Parquet.")
-    sheet: str | None = key("The workbook's sheet.", None)
-    columns: dict[str, str] = key('The header for any column, as in `{ salary = "Comp 2024" }`.', {})
-    decimal: Literal[".", ","] | None = key("The decimal mark, where the file leaves it unclear.", None)
-    date_order: Literal["day_first", "month_first"] | None = key(
-        "The order of dates such as 03/04/1980.", None
-    )
-    units: dict[str, ColumnUnit] = key('The unit of any column, as in `{ pension.per = "month" }`.', {})
-    sexes: Sexes = key('Codes in the sex column, as in `{ 1 = "male", 2 = "female" }`.', {})
-    ignore_columns: list[str] = key("Headers of columns that play no part.", [])
-    skip_rows: list[int] = key("Rows to leave out, numbered as in an editor.", [])
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_path(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | Frame) else value
-
-    @classmethod
-    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> Any:
-        described = handler.resolve_ref_schema(found := handler(schema))
-        described["type"] = ["string", "object"]
-        return found
-
-    def read(self, files: Files, spellings: Spellings, corner: str | None = None) -> Table:
-        if self.sexes and "sex" not in spellings:
-            raise InputError(f"{self.file}: `sexes` applies only to a file of people")
-        units = {name: Unit(**dict(unit)) for name, unit in self.units.items()}
-        settings = Settings(
-            self.decimal,
-            self.date_order,
-            units,
-            self.sexes,
-            tuple(self.ignore_columns),
-            tuple(self.skip_rows),
-        )
-        return files.table(
-            self.file, self.sheet, Vocabulary(spellings, self.columns, corner=corner), settings
-        )
-
-
-WholeYears = Literal["completed", "nearest"]
-
-
-class MemberFile(DataFile):
-    """A file of members. It takes every key of a data file, and these."""
-
-    ages: WholeYears | None = key(
-        "What whole ages mean. Without it, single ages are exact and bands are in completed years.", None
-    )
-    service: WholeYears | None = key("The same, for service.", None)
-    pay: DataFile | None = key("A second table with the pay, by the same bands or by age alone.", None)
-    part_year_pay: bool | float = key(
-        "With under a year's service, pay is only that earned so far: over their service, or this share "
-        "of a year.",
-        False,
-        ge=0,
-        le=1,
-    )
 
 
 def open_document(source: Any, kind: str) -> tuple[Document, Files, str]:
@@ -198,16 +66,17 @@ def open_document(source: Any, kind: str) -> tuple[Document, Files, str]:
         return {"format": FORMAT, **plain_values(source, "")}, Files(), kind
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{kind}: found {brief(source)}; allowed: the path of a TOML file, or a mapping")
-    path, name = Path(source), os.fspath(source)
+    path = Path(source)
+    name = os.fspath(source)
     files = Files(path.parent)
     document = parse_toml(files.content(name, limits.DOCUMENT_BYTES, path.absolute()), name)
     files.hashes = {path.name: files.hashes[name]}
-    return document, files, name
+    return plain_values(document, ""), files, name
 
 
 def plain_values(value: Any, path: str) -> Any:
     """Python's and NumPy's values as TOML would give them, with data frames wrapped."""
-    if is_frame(value):
+    if is_frame(value, lists=bool(re.search(FILE_KEYS, path))):
         return Frame(value, f"the data frame for {path}")
     if isinstance(value, Mapping):
         return {str(k): plain_values(v, f"{path}.{k}".lstrip(".")) for k, v in value.items()}
@@ -236,14 +105,15 @@ def with_key(node: Any, path: str, value: Any, done: str = "") -> Any:
     here = f"{done}.{name}".lstrip(".")
     if here.count(".") > limits.NESTING:
         raise InputError(f"{brief(here)}: nested more than {limits.NESTING} levels deep")
+    names_files = isinstance(node, str | Frame) or (isinstance(node, list) and re.search(FILE_KEYS, done))
+    if names_files and name in MemberFile.model_fields:
+        node = {"file": node}
     if isinstance(node, list):
         if not name.isdecimal() or int(name) >= len(node):
             raise InputError(f"{here}: {done} is a list; allowed: a position from 0 to {len(node) - 1}")
         items = list(node)
         items[int(name)] = with_key(node[int(name)], rest, value, here) if rest else value
         return items
-    if isinstance(node, str | Frame) and name in MemberFile.model_fields:
-        node = {"file": node}
     if not isinstance(node, dict):
         raise InputError(f"{here}: {done} is {brief(node)}, which has no keys")
     if not rest and value is None:
@@ -270,14 +140,14 @@ def overlaid(base: Document, override: Document) -> Document:
 
 
 def check_format(document: Document, name: str) -> None:
-    found = document.get("format")
-    if isinstance(found, int) and found > FORMAT:
+    stated = document.get("format")
+    if isinstance(stated, int) and stated > FORMAT:
         raise InputError(
-            f"{name}: format {found} is newer than this popfund, which reads format {FORMAT}; upgrade it"
+            f"{name}: format {stated} is newer than this popfund, which reads format {FORMAT}; upgrade it"
         )
-    if found != FORMAT or isinstance(found, bool):
+    if stated != FORMAT or isinstance(stated, bool):
         raise InputError(
-            f"{name}: format: found {'nothing' if found is None else brief(found)}; write format = {FORMAT}"
+            f"{name}: format: found {'nothing' if stated is None else brief(stated)}; write format = {FORMAT}"
         )
 
 
@@ -308,6 +178,9 @@ def keys_under(schema: type[Section], path: list[Any]) -> dict[str, Any]:
 def _explain(schema: type[Section], problem: Any) -> str:
     # Steps in angle brackets only name the branch of a union.
     path = [step for step in problem["loc"] if not str(step).startswith("<")]
+    if "also" in path[:-1]:  # a later file in a list
+        at = path.index("also")
+        path[at : at + 2] = [path[at + 1] + 1]
     name = ".".join(map(str, path))
     if problem["type"] == "extra_forbidden":
         return f"{name}: unknown key; {nearest(str(path[-1]), keys_under(schema, path[:-1]))}"

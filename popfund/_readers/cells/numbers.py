@@ -1,42 +1,83 @@
 """Numbers as people write them. Nothing ambiguous is guessed."""
 
-from typing import Any
-
 import numpy as np
 import polars as pl
 
-from popfund._readers.cells.text import stripped
+from popfund._readers.cells.currencies import has_sign, is_currency
+from popfund._readers.cells.text import matches, stripped
 
 EXPONENT = r"(?:[eE][+-]?\d+)?"
+LAKHS = r"[1-9]\d?(?:,\d\d)+,\d{3}"
 STYLES = {
-    ".": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:,\d{{3}})+|\d+)(?:\.\d*)?|\.\d+){EXPONENT}$",
+    ".": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:,\d{{3}})+|{LAKHS}|\d+)(?:\.\d*)?|\.\d+){EXPONENT}$",
     ",": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d*)?|,\d+){EXPONENT}$",
 }
-CURRENCY = r"^([+-]?)\s*(?:US\$|[$£€]|USD|GBP|EUR)\s*|\s*(?:[$£€]|USD|GBP|EUR)$"
+THOUSANDS_OR_DECIMALS = r"^-?[1-9]\d{0,2}\.\d{3}$"
+GAP = r"[ \u00a0\u202f'\u2019]"
+MARK = r"[\p{L}\p{Sc}][\p{L}\p{Sc}./ ]{0,6}?"
+BEFORE = rf"^([+-]?)\s*({MARK})\s*([+-]?\d)"
+AFTER = rf"([\d-])\s*({MARK})$"
+YEARS_AND_MONTHS = (
+    r"(?i)^(?:(\d+(?:\.\d+)?)\s*(?:y|yrs?|years?|jahre?|ans?|a[ñn]os?)\.?)?[\s,;/]*(?:and |& )?"
+    r"(?:(\d+(?:\.\d+)?)\s*(?:m|mos?|mths?|mons?|months?|monate?|mois|mes(?:es)?)\.?)?[\s,;/]*(?:and |& )?"
+    r"(?:(\d+)\s*(?:d|days?)\.?)?$"
+)
+Readings = dict[str, np.ndarray]  # by decimal mark
 
 
-def readings(cells: pl.Series) -> dict[str, Any]:
+def _signed(cells: pl.Series) -> pl.Series:
+    """With a minus sign in front, however the accounts show a negative."""
+    text = stripped(cells).str.replace_all("\u2212", "-")
+    text = text.str.replace(r"^(\p{Sc}?)\s*\((.*)\)$", "-$1$2")
+    return text.str.replace(r"(\d)[.,]-+", "$1").str.replace(r"^(.*\d)-$", "-$1")
+
+
+def currency_marks(cells: pl.Series, *, lettered: bool = True) -> pl.Series:
+    """Each cell's sign or code of a currency. `lettered` allows those with no sign, such as kr or CHF."""
+    text = _signed(cells)
+    marks = text.str.extract(BEFORE, 2).fill_null(text.str.extract(AFTER, 2))
+    distinct = marks.drop_nulls().unique(maintain_order=True).head(20)
+    known = [mark for mark in distinct if (lettered or has_sign(mark)) and is_currency(mark)]
+    return marks.set(~marks.is_in(known).fill_null(True), None)
+
+
+def readings(cells: pl.Series, *, lettered: bool = False) -> Readings:
     """Each cell's value under either decimal mark; NaN where it cannot be read that way."""
-    text = stripped(cells).str.replace_all("\u2212", "-").str.replace(r"^\((.*)\)$", "-$1")
-    percent = text.str.ends_with("%").fill_null(False).to_numpy()
-    dollars = text.str.contains(r"^-?\s*(?:US)?[$£]").fill_null(False).to_numpy()
-    text = text.str.replace(r"\s*%$", "").str.replace_all(CURRENCY, "$1")
-    spaced = r"^[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d*)?$"
-    joined = text.str.replace_all(r"[ \u00a0\u202f'\u2019]", "")
-    text = joined.zip_with(text.str.contains(spaced).fill_null(False), text)
+    text = _signed(cells)
+    priced = np.zeros(len(text), bool)
+    if matches(text, r"[\p{L}\p{Sc}]").any():
+        marks = currency_marks(cells, lettered=lettered)
+        bare = text.str.replace(BEFORE, "$1$3").str.replace(AFTER, "$1")
+        text = bare.zip_with(marks.is_not_null(), text)
+        priced = matches(marks, r"[$£¥]")
+    percent = matches(text, "%$")
+    text = text.str.replace(r"\s*%$", "")
+    spaced = text.str.contains(rf"^[+-]?\d{{1,3}}(?:{GAP}\d{{3}})+(?:[.,]\d*)?$").fill_null(False)
+    text = text.str.replace_all(GAP, "").zip_with(spaced, text)
     values = {}
     for mark, pattern in STYLES.items():
-        plain = text.str.replace_all("," if mark == "." else ".", "", literal=True)
-        number = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
-        valid = text.str.contains(pattern).fill_null(False).to_numpy()
-        values[mark] = np.where(valid, np.where(percent, number / 100, number), np.nan)
-    # Those who put a dollar or pound sign first write a decimal point.
-    values[","] = np.where(dollars & ~np.isnan(values["."]), np.nan, values[","])
+        ungrouped = text.str.replace_all("," if mark == "." else ".", "", literal=True)
+        number = ungrouped.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+        values[mark] = np.where(matches(text, pattern), np.where(percent, number / 100, number), np.nan)
+    # No dollar or pound has three decimal places, so $1,234 is a thousand.
+    values[","] = np.where(priced & matches(text, r",\d{3}$") & ~np.isnan(values["."]), np.nan, values[","])
     return values
 
 
-def marks_shown(values: dict[str, Any]) -> dict[str, int]:
+def is_number(cells: pl.Series) -> np.ndarray:
+    return ~np.isnan(np.fmax(*readings(cells).values()))
+
+
+def marks_shown(values: Readings) -> dict[str, int]:
     """For each decimal mark, how many cells can be read with no other."""
-    point, comma = np.isnan(values["."]), np.isnan(values[","])
-    counts = {".": int(np.sum(~point & comma)), ",": int(np.sum(point & ~comma))}
+    with_point = ~np.isnan(values["."])
+    with_comma = ~np.isnan(values[","])
+    counts = {".": int(np.sum(with_point & ~with_comma)), ",": int(np.sum(with_comma & ~with_point))}
     return {mark: count for mark, count in counts.items() if count}
+
+
+def durations(cells: pl.Series) -> np.ndarray:
+    """The years in cells such as "48 yrs, 1 mos"; NaN in the others."""
+    parts = stripped(cells).str.extract_groups(YEARS_AND_MONTHS).struct.unnest().cast(pl.Float64).to_numpy()
+    years = np.nan_to_num(parts) @ [1, 1 / 12, 1 / 365.25]
+    return np.where(np.isnan(parts).all(axis=1), np.nan, years)

@@ -1,129 +1,179 @@
-"""Counts and money in a file of members, in the right unit and checked for sense."""
+"""Counts and money in a file of members, in the right unit."""
 
 import re
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from popfund._errors import InputError
-from popfund._readers.cells.text import DASH, plain
-from popfund._readers.cells.units import Unit, agree, money
+from popfund._readers.advice import setting, some
+from popfund._readers.cells import currencies
+from popfund._readers.cells.numbers import currency_marks
+from popfund._readers.cells.text import plain
+from popfund._readers.cells.units import PERIODS, period_of, scale_in_title, scale_of
+from popfund._readers.members import evidence, plausibility
+from popfund._readers.tables.columns import Mask
+from popfund._readers.tables.money import Money, money
 from popfund._readers.tables.table import Table
-from popfund._readers.tables.totals import tie_to_total
-
-FAR = 10  # times the middle pay, or that fraction of it
-# The middle yearly amount outside which a file is more likely to be in another unit
-USUAL = {"salary": (8_000, 3_000_000), "pension": (300, 1_500_000)}
+from popfund._readers.tables.totals import is_plain_sum, tie_to_total
 
 
-def counts(table: Table) -> Any:
+class Amounts(NamedTuple):
+    written: np.ndarray
+    yearly: np.ndarray  # for each member
+    unit: Money
+
+
+def counts(table: Table) -> np.ndarray:
     place = table.place("count")
-    if table.as_floats(place) is None:  # reports print a dash where there is nobody
-        table.cells = table.cells.with_columns(table.text(place).str.replace(DASH, "0"))
     values = table.numbers("count", 0)
     tie_to_total(table, place, values)
-    if "count" not in table.vocabulary.mapping and len(values) > 1 and not (values % 1).any():
+    if "count" not in table.settings.columns and len(values) > 1 and not (values % 1).any():
         _check_not_ids(table, values)
-    return values * (table.unit("count").times or 1.0)
+    times = table.unit("count").times or max(
+        scale_of(table.header[place]), scale_in_title(table.title, of_counts=True)
+    )
+    if times != 1:
+        table.use(place, f"count, times {times:,.10g}")
+        table.as_read["units.count.times"] = times
+    return values * times
 
 
-def _check_not_ids(table: Table, values: Any) -> None:
+def _check_not_ids(table: Table, values: np.ndarray) -> None:
     header = table.header[table.place("count")]
-    named = any(re.search(r"(?i)name", own) for own in table.header)
+    named = any(re.search(r"(?i)name", other) for other in table.header)
     personal = named or "birth_date" in table or "hire_date" in table
     steps = np.diff(np.sort(values))
     serial = (steps == 1).all() and len(values) > (3 if plain(header) == "number" else 10)
     if not steps.all() or not (serial or (personal and plain(header) != "count") or values.min() > 1e6):
         return
-    problem = (
-        f"{table.name}: column {header!r} is taken as the number of members in each row, but looks like ids. "
-        f'Set columns = {{ id = "{header}" }}, or columns = {{ count = "{header}" }} to confirm'
+    doubt = (
+        f"column {header!r} is taken as the number of members in each row, but looks like ids. "
+        f"Set {setting('columns', {'id': header})}, or {setting('columns', {'count': header})} to confirm"
     )
     if personal and plain(header) == "number" and (values.min() >= 100 or (steps == 1).all()):
-        raise InputError(problem)
-    table.notes.append(problem)
+        raise InputError(f"{table.name}: {doubt}")
+    table.warn(None, doubt)
 
 
 def forms_of(table: Table, name: str) -> list[str]:
     """The columns that could give an amount, the one to take first."""
     forms = [form for form in (name, f"monthly_{name}", f"total_{name}") if form in table]
-    return sorted(forms, key=lambda form: form not in table.vocabulary.mapping)
+    return sorted(forms, key=lambda form: form not in table.settings.columns)
 
 
-def _yearly(table: Table, column: str, name: str, needed: Any, count: Any, unit: Unit) -> tuple[Any, Any]:
-    """The numbers as written, and each member's yearly amount."""
-    if column.startswith("monthly") and unit.per is None:
-        unit = unit._replace(per="month")
-    if column.startswith("total") and unit.total is None:
+def amount(
+    table: Table,
+    name: str,
+    needed: Mask,
+    count: np.ndarray | None,
+    column: str | None = None,
+    *,
+    judged: bool = True,
+) -> np.ndarray:
+    """Each member's yearly amount. `column` is the name that it is under, if not one of its own.
+
+    `judged` is off where amounts may be in any unit, as those of a textbook plan are.
+    """
+    column, *rivals = [column] if column else forms_of(table, name) or [name]
+    place = table.place(column)
+    amounts = _read(
+        table, name, column, place, needed if count is None else needed & (count != 0), count, stated=True
+    )
+    table.use(place, amounts.unit.describe(name))
+    if not name.endswith("balance") and "frequency" not in table:
+        table.as_read[f"units.{name}.per"] = amounts.unit.period
+    if amounts.unit.times != 1:
+        table.as_read[f"units.{name}.times"] = amounts.unit.times
+    if count is not None:
+        table.as_read[f"units.{name}.total"] = bool(amounts.unit.total)
+        if amounts.unit.total:
+            table.reject(place, (count == 0) & (amounts.written > 0), "0 where the count is 0")
+    tie_to_total(table, place, amounts.written, count)
+    if table.as_floats(place) is None:
+        marks = currency_marks(table.raw(place)).drop_nulls().unique(maintain_order=True).to_list()
+        if currencies.differ(marks):
+            table.warn(place, f"amounts in {some(marks)} are taken as one currency", "currencies")
+    for rival in rivals:
+        for other in table.places[rival]:
+            with table.problems_set_aside():  # its cells need not be readable
+                second = _read(table, name, rival, other, False, count, stated=False).yearly
+            table.use(other, f"not used; {table.header[place]} is the {name}")
+            both = needed & ~np.isnan(second) & ~np.isnan(amounts.yearly)
+            if column not in table.settings.columns and not np.allclose(
+                second[both], amounts.yearly[both], 0.005, 12
+            ):
+                choice = setting("columns", {name: table.reference(place)})
+                text = (
+                    f"it is taken as the {name}, but {table.header[other]!r} could be too, and differs. "
+                    f"Choose, as with {choice}"
+                )
+                table.warn(place, text)
+    if judged and name in plausibility.USUAL:
+        held = np.where(needed if count is None else needed & (count > 0), amounts.yearly, np.nan)
+        plausibility.check_level(table, name, place, held, count, amounts.unit)
+        plausibility.check_outliers(table, name, place, held)
+    return amounts.yearly
+
+
+def _read(
+    table: Table, name: str, column: str, place: int, needed: Mask, count: np.ndarray | None, *, stated: bool
+) -> Amounts:
+    header = table.headings[place].whole
+    if (prefix := column.partition("_")[0]) in ("monthly", "total") and prefix not in header.lower():
+        header = f"{prefix} {header}"
+    unit = money(table, name, header, stated=stated)
+    written = table.numbers(place, 0, needed=needed)
+    if count is None:
+        unit = unit._replace(total=False)
+    elif unit.total is None and is_plain_sum(table, place, written, count):
         unit = unit._replace(total=True)
-    found = money(
-        table.name, name, table.header[table.place(column)], unit, yearly=not name.endswith("balance")
+        table.remarks.append(f"The Total line adds up {table.header[place]}, so each row is a total")
+    each = written
+    if count is not None:
+        each = np.where(count > 0, written / np.where(count > 0, count, 1) if unit.total else written, 0.0)
+    unit = plausibility.settled(table, name, place, each, unit)
+    if stated and name in plausibility.USUAL and (table.unit(name).per or period_of(header)) is None:
+        periods = _periods_by_row(table, name, each * unit.times, needed)
+        if periods is not None:
+            unit = unit._replace(periods_per_year=1, from_title=unit.from_title - {"per"})
+            each = each * periods
+    return Amounts(written, each if unit.multiplier == 1 else each * unit.multiplier, unit)
+
+
+def _periods_by_row(table: Table, name: str, each: np.ndarray, needed: Mask) -> np.ndarray | None:
+    """Payments a year, from a column of frequencies."""
+    stated = "frequency" in table.settings.columns
+    places = (
+        table.places["frequency"]
+        if "frequency" in table
+        else [p for p in table.unnamed() if evidence.frequencies(table, p)]
     )
-    written = table.numbers(column, 0, needed=needed if count is None else needed & (count != 0))
-    values = written * found.multiplier if found.multiplier != 1 else written
-    total = found.total and count is not None
-    table.use(column, found.description + ", total for the row" * total)
-    if total:
-        table.reject(column, (count == 0) & (values > 0), "0 where the count is 0")
-        values = values / np.where(count > 0, count, 1)
-    return written, values if count is None else np.where(count > 0, values, 0.0)
-
-
-def amount(table: Table, name: str, needed: Any, count: Any, column: str | None = None) -> Any:
-    column, *others = [column] if column else forms_of(table, name) or [name]
-    written, values = _yearly(table, column, name, needed, count, table.unit(name))
-    tie_to_total(table, table.place(column), written, count)
-    if (
-        count is None
-        and len(values) > 3
-        and values[-1] > 0
-        and abs(values[:-1].sum() / values[-1] - 1) < 1e-6
-    ):
-        last = np.arange(len(values)) == len(values) - 1
-        table.reject(column, last, "a member's amount, not the sum of the rows above; label the row Total")
-    for other in others:
-        _compare(table, name, column, values, other, needed, count)
-    return values
-
-
-def _compare(table: Table, name: str, column: str, values: Any, other: str, needed: Any, count: Any) -> None:
-    """A second column that could be the same amount."""
-    first = table.header[table.place(column)]
-    for place in table.places[other]:
-        problems, places = list(table.problems.found), table.places[other]
-        table.places[other] = [place]
-        second = _yearly(table, other, name, np.False_, count, Unit())[1]
-        table.places[other], table.problems.found = places, problems  # its cells need not be readable
-        both = needed & ~np.isnan(second) & ~np.isnan(values)
-        table.used[place] = f"not used; {first} is the {name}"
-        if column not in table.vocabulary.mapping and not agree(values[both], second[both]):
-            table.notes.append(
-                f"{table.name}: column {first!r} is taken as the {name}, but {table.header[place]!r} "
-                f"could be "
-                f'too, and differs. Choose with columns = {{ {name} = "..." }}'
-            )
-
-
-def check_sense(table: Table, name: str, values: Any, rows: Any) -> None:
-    """`rows` marks those that hold the amount."""
-    place = next(place for place, meaning in table.used.items() if meaning.partition(",")[0] == name)
-    own = values if np.all(rows) else np.where(rows, values, np.nan)
-    sample = own[:: len(own) // 20_000 + 1]
-    sample = sample[~np.isnan(sample)]
-    if not len(sample) or not sample.max():
-        return
-    middle = float(np.median(sample[sample > 0]))
-    where, (least, most) = f"{table.name}, column {table.header[place]}", USUAL[name]
-    if not least <= middle <= most and name not in table.settings.units:
-        table.notes.append(
-            f"{where}: the middle amount comes to {middle:,.6g} a year for each member. If the column is "
-            f"monthly, "
-            f"hourly, a total or in thousands, say so in units.{name}; units.{name}.times = 1 confirms it"
+    if not places:
+        return None
+    place = places[0]
+    codes, labels = table.labels(place)
+    by_label = [evidence.frequency_of(label, coded=True) for label in labels]
+    hours = table.unit(name).periods_per_year
+    periods = np.array(
+        [(PERIODS[period][0] or hours or np.nan) if period else np.nan for period in by_label]
+    )[codes]
+    paid = needed & (each > 0)
+    if stated:
+        allowed = f"a frequency such as monthly or annual; hours or days need units.{name}.periods_per_year"
+        table.reject(place, paid & np.isnan(periods), allowed)
+    elif plausibility.already_yearly(name, each[paid], periods[paid]):
+        return None
+    else:
+        choice = setting("columns", {**table.settings.columns, "frequency": table.reference(place)})
+        usable = not np.isnan(periods[paid]).any()
+        table.warn(
+            place,
+            f"it {'is taken as' if usable else 'could be'} how often each {name} is paid; {choice} "
+            f'{"confirms" if usable else "takes"} it, and units.{name}.per = "year" says that the amounts '
+            f"are yearly",
         )
-    far = np.flatnonzero(
-        (own < middle / FAR) | (own > middle * FAR) if name == "salary" else own > middle * FAR**2
-    )
-    if len(far):
-        shown = ", ".join(f"{table.raw(place)[int(index)]} in row {table.rows[index]}" for index in far[:5])
-        more = f" and {len(far) - 5:,} more" * (len(far) > 5)
-        table.notes.append(f"{where}: far from the middle amount of {middle:,.0f} a year: {shown}{more}")
+        if not usable:
+            return None
+    table.places["frequency"] = [table.use(place, "frequency")]
+    return np.nan_to_num(periods, nan=1.0)

@@ -1,26 +1,27 @@
-"""The columns that a file of members may have, and which unused ones deserve a warning."""
+"""The columns that a file of members may have, and the words for each status."""
 
 import re
-from typing import Any
 
-from popfund._readers.cells.text import plain, words
-from popfund._readers.cells.units import without_units
-from popfund._readers.tables.table import SEXES, Table
+from popfund._readers.cells.currencies import is_code
+from popfund._readers.cells.text import PAY_LABEL, SEXES, code, plain, words
+from popfund._readers.cells.units import TIME_UNITS, without_units
+from popfund._readers.members.records import Needs
+from popfund._readers.tables.vocabulary import Vocabulary
 
 PAY = "salary,pay,earnings,compensation,pensionable pay,pensionable salary,base salary,wage,wages"
 PENSION = "pension,benefit,allowance,annuity"
 
 
-def _forms(words: str, *patterns: str) -> str:
-    return ",".join(pattern.format(word) for word in words.split(",") for pattern in patterns)
+def _forms(nouns: str, *patterns: str) -> str:
+    return ",".join(pattern.format(noun) for noun in nouns.split(",") for pattern in patterns)
 
 
 YEARLY = ("{}", "annual {}", "{} annual", "yearly {}", "avg {}", "average {}", "mean {}", "current {}")
 TOTAL = ("total {}", "{} total", "annual {} total", "total annual {}")
 SPELLINGS = {
     "id": "member id,employee id,emp id,member number,employee number,member no,employee no,participant id",
-    "sex": "gender",
-    "age": "attained age,current age,exact age,ages,age band,age group,age range,age service",
+    "sex": "gender,member sex,m/f",
+    "age": "attained age,current age,exact age,ages,age band,age group,age range,age service,member age",
     "service": "years of service,service years,years service,yos,past service,credited service,"
     "pensionable service,tenure,service band",
     "salary": _forms(PAY, *YEARLY),
@@ -51,6 +52,9 @@ SPELLINGS = {
     "retirement_date": "date of retirement,dor",
     "leaving_date": "termination date,date of termination,date of leaving,date left,exit date,date of exit,"
     "separation date,term date",
+    "death_date": "date of death,dod",
+    "frequency": "",  # these two are known by their values
+    "form": "",
     "drop_balance": "drop account,drop account balance",
     "drop_years": "drop years left,drop years remaining",
     "balance": "accumulated contributions,contribution balance,account balance,member account",
@@ -63,15 +67,11 @@ STATUS_WORDS = {
     "survivors": "survivor,beneficiary,ben,b,spouse,widow,widower",
 }
 STATUS_OF = {
-    plain(word): status for status, others in STATUS_WORDS.items() for word in (status, *others.split(","))
+    code(word): status for status, others in STATUS_WORDS.items() for word in (status, *others.split(","))
 }
 PEOPLE = (
     "members|retirees|pensioners|annuitants|actives|employees|participants|people|persons|lives|"
     "deferreds|survivors|beneficiaries|entrants|recipients|payees"
-)
-COUNT = (
-    rf"(?:total )?(?:(?:number|num|no\.?|#|count) (?:of )?(?:{PEOPLE})|{PEOPLE}|(?:head|\w+) count|"
-    rf"number|count)"
 )
 # What is left of a header of money once its unit is taken out
 MONEY = {
@@ -79,57 +79,44 @@ MONEY = {
     "pension": f"{PENSION},pensions,benefits,allowances,annuities",
     "balance": f"balance,balances,{SPELLINGS['balance']}",
     "accrued_pension": f"accrued pension,{SPELLINGS['accrued_pension']}",
+    "drop_balance": f"drop balance,{SPELLINGS['drop_balance']}",
 }
+MONEY_NAMES = {
+    plain(spelling): name for name, spellings in MONEY.items() for spelling in spellings.split(",")
+}
+# Columns of numbers that only identify something
 HARMLESS = (
     r"\b(?:id|ssn|nino|zip|post ?code|postal|phone|fax|dept|department|division|location|site|cost "
-    r"cent(?:re|er)|row|index|ref|reference|badge)\b"
+    r"cent(?:re|er)|row|index|ref|reference|badge|code|grade|step|year)\b"
 )
-DEATH = r"death|died|deceased|\bdod\b"
-LEAVING = (
-    r"\bexit|leav(?:ing|er|e date)|\bleft\b|terminat|\bterm\b|separat|resign|cessation|end date|date "
-    r"ended|\bdo[tl]\b"
-)
-FORM = r"\b(?:form|option)\b|joint|j ?& ?s"
 
 
-def recognise_loosely(table: Table) -> None:
-    """Finds amounts and counts under headers that only a unit or a noun sets apart from the usual ones."""
-    for name, spellings in MONEY.items():
-        if not any(form in table for form in (name, f"monthly_{name}", f"total_{name}")):
-            cores = {plain(spelling) for spelling in spellings.split(",")}
-            unnamed = table.unnamed(totals=True)
-            if places := [place for place in unnamed if plain(without_units(table.header[place])) in cores]:
-                table.places[name] = places
-    if "count" not in table and "birth_date" not in table and "id" not in table:
-        places = [p for p in table.unnamed(totals=True) if re.fullmatch(COUNT, words(table.header[p]))]
-        if len(places) == 1 and table.is_numeric(places[0]):
-            table.places["count"] = places
-
-
-def doubt(
-    table: Table, place: int, *, active: Any, statuses: set[str], by_sex: bool, groups: set[str]
-) -> str | None:
-    """Why an unused column could change the answer. `active` marks the rows of members in service."""
-    header = words(table.header[place])
-    labels = {plain(label) for label in table.sample(place).unique()} - {"n", "no", "false", "0"}
-    known = next((name for name, places in table.places.items() if place in places), None)
-    if not labels or (
-        known and known not in ("accrued_pension", "deferred_pension", "original_pension", "leaving_date")
+def _suggested(header: str) -> str | None:
+    """Names a column whose header only a unit sets apart from the usual ones."""
+    *start, last = re.findall(r"[^\W_]+", without_units(header)) or [""]
+    if name := MONEY_NAMES.get("".join([*start, last])):
+        return name
+    if (name := MONEY_NAMES.get("".join(start))) and is_code(last):
+        return name
+    if re.fullmatch(
+        r"(?:survivor|continuation|spouse|reversion|j ?& ?s)(?: share)? \(?(?:%|pct|percent)\)?",
+        words(header),
     ):
-        return None  # a column that is understood, and that this plan has no use for
-    if re.search(DEATH, header) or (re.search(LEAVING, header) and (active & ~table.unfilled(place)).any()):
-        return "suggests that some of these members have left or died"
-    if re.search(FORM, header) and "survivor_share" not in table and statuses & {"pensioners", "disabled"}:
-        return "could be the form of payment (see `survivor_share` and `certain_years`)"
-    if by_sex and "sex" not in table and labels <= SEXES.keys():
-        return "could be the sex"
-    if "group" not in table and labels <= groups:
-        return "could be the group"
-    if (
-        "status" not in table
-        and {STATUS_OF[word] for word in labels & STATUS_OF.keys() if len(word) > 2} - statuses
-    ):
-        return "could be the status"
-    if re.search(HARMLESS, header) or not table.is_numeric(place):
-        return None
-    return "holds numbers"
+        return "survivor_share"
+    timeless = re.sub(
+        rf"\b(?:{'|'.join(TIME_UNITS.values())}|in|of|and|credit(?:ed)?|total)\b", "", words(header)
+    )
+    return plain(timeless) if plain(timeless) in ("age", "service") else None
+
+
+def vocabulary_for(needs: Needs) -> Vocabulary:
+    spellings = SPELLINGS | {name: "" for name in needs.dimensions if name not in SPELLINGS}
+    if "tier" in map(plain, needs.dimensions):  # it usually heads the group, but here is one dimension
+        spellings["group"] = ""
+    return Vocabulary(
+        spellings,
+        _suggested,
+        corner="age",
+        sections=rf"{PAY_LABEL}|^(?:{PEOPLE}|active|deferred|retired|disabled|terminated|count|number)\b",
+        labels=(*SEXES, *needs.groups, *dict(needs.statuses)),
+    )

@@ -5,15 +5,33 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from popfund._readers.tables.reading import Reading
 
 STATUSES = ("actives", "deferreds", "pensioners", "disabled", "survivors")
+SERVING = ("actives", "entrants")
+INACTIVE = STATUSES[1:]
 UNKNOWN_SEX = 2
 # Where the plan sets no youngest age of entry. Nobody may be under the first; bands are spread
 # only over those who would have joined at the second or later.
-YOUNGEST_ENTRY, YOUNGEST_ENTRY_IN_BANDS = 14.0, 18.0
+YOUNGEST_ENTRY = 14.0
+YOUNGEST_ENTRY_IN_BANDS = 18.0
 CROSSED = " / "  # between the names of a member's groups
+# The fields of `Members` that are an array with a value for each row, or None
+ROW_COLUMNS = (
+    "age",
+    "age_high",
+    "service",
+    "service_high",
+    "count",
+    "sex",
+    "group",
+    "years_since_hire",
+    "years_since_leaving",
+    "service_at_leaving",
+    "pay_band",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +56,7 @@ class Members:
     details: dict[str, Any] = field(default_factory=dict)  # each one's own terms; NaN follows the plan
     youngest_entry: float = YOUNGEST_ENTRY_IN_BANDS
     pay_band: Any = None  # where pay is known by age alone: which rows share an average
+    accepted: frozenset[str] = frozenset()  # the warnings that the plan has settled for this file
 
     def __len__(self) -> int:
         return len(self.age)
@@ -48,20 +67,7 @@ class Members:
 
     def take(self, chosen: Any) -> "Members":
         """The rows at these places."""
-        columns = (
-            "age",
-            "age_high",
-            "service",
-            "service_high",
-            "count",
-            "sex",
-            "group",
-            "years_since_hire",
-            "years_since_leaving",
-            "service_at_leaving",
-            "pay_band",
-        )
-        taken = {name: v[chosen] for name in columns if (v := getattr(self, name)) is not None}
+        taken = {name: values[chosen] for name in ROW_COLUMNS if (values := getattr(self, name)) is not None}
         return replace(
             self,
             rows=np.asarray(self.rows)[chosen],
@@ -78,7 +84,7 @@ class LeftOut(NamedTuple):
     label: str
     meaning: str  # "leave_out", "died" or "paid_out"
     members: float
-    ids: Any
+    ids: pl.Series | None
 
 
 class Census(NamedTuple):
@@ -91,17 +97,30 @@ class Census(NamedTuple):
 
 @dataclass(frozen=True)
 class Needs:
-    valuation_date: date | None
-    salary: bool
-    sex: bool
-    sex_may_be_unknown: bool
-    groups: tuple[str, ...]
-    dimensions: tuple[str, ...]  # each may have a column of its own
-    balance: bool
-    dated_terms: bool  # the terms depend on when a member joined or served
-    delay_years: float  # of pension increases
-    simple_increases: bool
-    youngest_entry: float | None
-    open_band_years: int
-    open_bands_stated: bool
-    statuses: tuple[tuple[str, str], ...]
+    """What a plan's terms ask of its member files."""
+
+    valuation_date: date | None = None
+    salary: bool = True
+    sex: bool = True
+    sex_may_be_unknown: bool = False
+    groups: tuple[str, ...] = ()
+    dimensions: tuple[str, ...] = ()  # each may have a column of its own
+    balance: bool = False
+    dated_terms: bool = False  # the terms depend on when a member joined or served
+    reversions: bool = False  # pensions go on to a beneficiary, unless the file says otherwise
+    delay_years: float = 0.0  # of pension increases
+    simple_increases: bool = False
+    youngest_entry: float | None = None
+    open_band_years: int = 5
+    open_bands_stated: bool = False
+    statuses: tuple[tuple[str, str], ...] = ()
+
+
+class ByStatus(dict[str, np.ndarray | np.bool_]):
+    """Marks the rows of each status that a table holds. A table of one status has a single True."""
+
+    def any_of(self, *statuses: str) -> np.ndarray | np.bool_:
+        marked: np.ndarray | np.bool_ = np.False_
+        for status in self.keys() & statuses:
+            marked = marked | self[status]
+        return marked

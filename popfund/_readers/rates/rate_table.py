@@ -1,7 +1,10 @@
 """A table of rates as it was read, before any interpolation or adjustment."""
 
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
+
+from popfund._readers.tables.reading import Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,14 +13,15 @@ class RateTable:
 
     name: str
     source: str
-    axes: dict[str, Any]  # whole numbers; service is completed years
-    values: Any
+    axes: dict[str, np.ndarray]  # whole numbers; service is completed years
+    values: np.ndarray
     kind: str = "rates"  # or "improvement", "factors", or "scale" for levels of pay
     open_below: bool = False  # the first age stands for all younger ones
     open_above: bool = False
-    rows: Any = None  # where each value stands in its file
+    rows: np.ndarray | None = None  # where each value stands in its file
     content: str = ""  # what its publisher says that it holds
-    reading: Any = None
+    reading: Reading | None = None
+    percent_header: str | None = None  # set where only a header says that the figures are percentages
 
     def describe(self) -> str:
         spans = (f"{axis.replace('_', ' ')} {at.min()} to {at.max()}" for axis, at in self.axes.items())

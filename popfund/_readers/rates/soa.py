@@ -2,17 +2,19 @@
 
 import html
 import re
+from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from popfund._errors import InputError
 from popfund._readers.rates.rate_table import RateTable
+from popfund._readers.sheets.encodings import decoded
 from popfund._readers.sheets.sheet import Sheet
-from popfund._readers.sheets.text import as_utf8
 
 
 class Part(NamedTuple):
@@ -20,7 +22,7 @@ class Part(NamedTuple):
 
     description: str
     axes: list[str]
-    cells: list[tuple[Any, ...]]
+    cells: list[tuple[str, ...]]
     scaling: str
 
 
@@ -60,7 +62,7 @@ class Publication(NamedTuple):
             f"{self.label} ({name})", self.reference, axes, cells[:, -1], kind, content=self.content_type
         )
 
-    def _axes(self, part: Part, at: Any) -> dict[str, Any]:
+    def _axes(self, part: Part, at: np.ndarray) -> dict[str, np.ndarray]:
         names = tuple(name.lower() for name in part.axes[: len(at)])
         if names == ("age",):
             return {"age": at[0]}
@@ -79,7 +81,7 @@ def is_xml(content: bytes) -> bool:
 def read_xtbml(content: bytes, label: str) -> Publication:
     from defusedxml import DefusedXmlException, ElementTree
 
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", as_utf8(content, label).decode())
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", decoded(content, label).utf8.decode())
     try:
         root = ElementTree.fromstring(text)
     except DefusedXmlException:
@@ -87,15 +89,15 @@ def read_xtbml(content: bytes, label: str) -> Publication:
     except ElementTree.ParseError as error:
         raise InputError(f"{label}: not valid XML: {error}") from None
 
-    def words(element: Any, tag: str) -> str:
+    def words(element: Element, tag: str) -> str:
         return " ".join((element.findtext(f".//{{*}}{tag}") or "").split())
 
-    def value(cell: Any) -> str:
+    def value(cell: Element) -> str:
         return "".join(cell.itertext())
 
     parts = []
     for table in root.findall("{*}Table"):
-        cells: list[tuple[Any, ...]] = []
+        cells: list[tuple[str, ...]] = []
         for axis in table.findall("{*}Values/{*}Axis"):
             outer = () if axis.get("t") is None else (axis.get("t"),)
             cells += [(*outer, cell.get("t"), value(cell)) for cell in axis.findall(".//{*}Y")]
@@ -103,11 +105,12 @@ def read_xtbml(content: bytes, label: str) -> Publication:
         parts.append(Part(words(table, "TableDescription"), axes, cells, words(table, "ScalingFactor")))
     if not parts:
         raise InputError(f"{label}: not an XTbML file; it has no Table element")
-    details = (words(root, tag) for tag in ("TableName", "TableReference", "ContentType"))
-    return Publication(label, *details, parts)  # type: ignore[call-arg, arg-type]
+    return Publication(
+        label, words(root, "TableName"), words(root, "TableReference"), words(root, "ContentType"), parts
+    )
 
 
-def export_score(row: Any) -> int:
+def export_score(row: Sequence[str]) -> int:
     return 99 if len(row) > 1 and row[0].strip().lower() == "table name:" else 0
 
 
@@ -135,8 +138,10 @@ def read_export(sheet: Sheet) -> Publication:
             for row in rows
             for column, value in zip(columns, row[1:], strict=False)
         ]
-        first = (details.get(key, [""])[0] for key in ("table description:", "scaling factor:"))
-        parts.append(Part(next(first), axes, points, next(first)))
+        description, scaling = (
+            details.get(key, [""])[0] for key in ("table description:", "scaling factor:")
+        )
+        parts.append(Part(description, axes, points, scaling))
     name, reference, content_type = (
         about.get(key, [""])[0] for key in ("table name:", "table reference:", "content type:")
     )
@@ -164,10 +169,10 @@ def catalogue() -> list[tuple[int, str, str, str]]:
     for path in _library().glob("t*.xml"):
         with path.open("rb") as file:
             head = file.read(12_000).decode(errors="replace")
-        found = (
+        tags = (
             re.search(rf"<{tag}[^>]*>([^<]*)", head)
             for tag in ("TableName", "ContentType", "TableDescription")
         )
-        name, content_type, description = (html.unescape(text[1]).strip() if text else "" for text in found)
+        name, content_type, description = (html.unescape(text[1]).strip() if text else "" for text in tags)
         entries.append((int(path.stem[1:]), name, content_type, description))
     return sorted(entries)

@@ -1,70 +1,211 @@
-"""A fund's market values and cash flows, year by year."""
+"""A fund's market values and cash flows, year by year, as funds publish them."""
 
 import re
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
+import polars as pl
 
-from popfund._readers.cells.text import plain
-from popfund._readers.cells.units import scale_of
-from popfund._readers.document import DataFile
+from popfund._readers.advice import setting
+from popfund._readers.cells.text import DASH, plain, words
+from popfund._readers.cells.units import SCALES, scale_of
 from popfund._readers.files import Files
-from popfund._readers.series.years import YEAR, in_order, read_years
-from popfund._readers.tables.reading import account
+from popfund._readers.sections import key
+from popfund._readers.series.years import YEAR, in_order, read_years, year_in
+from popfund._readers.settings import DataFile
+from popfund._readers.sheets.sheet import Sheet
+from popfund._readers.tables.reading import Reading, account
 from popfund._readers.tables.table import Table
+from popfund._readers.tables.vocabulary import Vocabulary
 
-HISTORY = {
+SPELLINGS = {
     "year": YEAR,
-    "market_value": "market,mva,market value of assets,fair value,assets",
+    "market_value": (
+        "market,mva,market value of assets,fair value,assets,net assets,net position,fiduciary net position"
+    ),
     "contributions": "contribution,total contributions",
-    "benefits": "benefit payments,benefits paid",
-    "expenses": "expense,administrative expenses,admin expenses,administration expenses,admin",
+    "benefits": "benefit payments,benefits paid,benefits and refunds,benefit payments and refunds",
+    "expenses": (
+        "expense,administrative expenses,administrative expense,admin expenses,administration expenses,admin"
+    ),
     "member_contributions": "employee contributions",
     "employer_contributions": "",
     "refunds": "refund,refunds of contributions",
 }
+NAMES = Vocabulary(SPELLINGS).names
+OUTFLOWS = ("benefits", "refunds", "expenses")
+ENDED = r"\bend(?:ed|ing)?\b|\bclosing\b|\beoy\b|\bfye\b"
+BEGUN = r"\bbeginning\b|\bstart\b|\bopening\b|\bboy\b"
+INCOME = r"invest|income|earnings|interest|appreciation"
+# Figures that follow from the cash flows, or that have nothing to do with them
+BYSTANDERS = (
+    rf"{INCOME}|return|yield|actuarial|smoothed|funded|ratio|liabilit|payroll|\bid\b|\bnet\b|total|members|"
+    rf"{BEGUN}"
+)
+Flows = Literal["year_following", "year_ended"]
+
+
+class HistoryFile(DataFile):
+    flows: Flows | None = key("The year that a row's cash flows are for, beside its market value.", None)
 
 
 class History(NamedTuple):
-    year: Any
-    market_value: Any
-    cash_flow: Any  # NaN in the last year when that is left blank
-    notes: list[str]
+    year: np.ndarray
+    market_value: np.ndarray
+    cash_flow: np.ndarray  # in the year that follows; NaN in the last year when it is not known
+    reading: Reading
 
 
-def _recognise_scaled(table: Table) -> None:
-    """Headers that only a unit such as ($000) sets apart from the usual ones."""
-    for place in table.unnamed(totals=True):
-        header = table.header[place]
-        name = table.vocabulary.names.get(plain(re.sub(r"\s*[(\[].*[)\]]$", "", header)))
-        if name and name not in table and scale_of(header) != 1:
-            table.places[name] = [place]
+def _suggested(header: str) -> str | None:
+    """Names a column whose header only a unit, a sign or a time of year sets apart from the usual ones."""
+    if re.match(r"(?:fiscal |plan )?years? end", words(header)) and not re.search(
+        r"value|assets", words(header)
+    ):
+        return "year"
+    asides = rf"[(\[].*[)\]]|\b(?:less|plus|in|at|of year|year)\b|{ENDED}|{'|'.join(SCALES.values())}"
+    return NAMES.get(plain(re.sub(asides, "", words(header))))
 
 
-def read_history(source: DataFile, files: Files) -> History:
+VOCABULARY = Vocabulary(SPELLINGS, _suggested)
+
+
+def _upright(sheet: Sheet) -> Sheet:
+    """Annual reports put the years across the page."""
+    if sheet.header is not None or sheet.cells.height > 200:
+        return sheet
+    lines = sheet.head(200)
+    tops = [
+        place
+        for place, line in enumerate(lines)
+        if sum(year_in(cell) > 1800 for cell in line[1:]) == sum(map(bool, line[1:])) > 1
+    ]
+    if not tops or VOCABULARY.score([line[0] for line in lines[tops[0] + 1 :]]) < 5:
+        return sheet
+    (corner, *years), *others = lines[tops[0] :]
+    turned = [
+        [corner if VOCABULARY.name_of(corner) == "year" else "Year", *years],
+        *(line for line in others if any(line[1:])),
+    ]
+    cells = pl.DataFrame(
+        {str(place): [cell or None for cell in line] for place, line in enumerate(turned)}, strict=False
+    ).cast(pl.String)
+    return replace(
+        sheet,
+        name=f"{sheet.name} (with its columns as rows)",
+        cells=cells,
+        rows=np.arange(1, cells.height + 1),
+    )
+
+
+def history_table(source: HistoryFile, files: Files) -> Table:
+    vocabulary = VOCABULARY.with_settings(source)
+    table = Table(_upright(files.sheet(source, vocabulary)), vocabulary, source)
+    table.check_rows()
+    if "market_value" not in table:
+        opening = [
+            p
+            for p in table.unnamed()
+            if _suggested(re.sub(BEGUN, "", words(table.header[p]))) == "market_value"
+        ]
+        table.places |= {"market_value": opening} if opening else {}
+    return table
+
+
+def read_history(source: HistoryFile, files: Files) -> History:
     """Amounts are in the unit of the market value."""
-    _recognise_scaled(table := source.read(files, HISTORY))
+    table = history_table(source, files)
+    years = read_years(table)
+    market = table.numbers("market_value", 0)
+    lines = in_order(table, years, np.flatnonzero(~np.isnan(years)))
+    flows = {name: _flow(table, name) for name in _flow_names(table)}
+    table.problems.raise_any()
+    cash = np.sum(list(flows.values()), axis=0)[lines]
+    ended = (source.flows or _flows_shown(table, lines, market[lines], cash)) == "year_ended"
+    needed = np.isin(np.arange(len(table)), lines[1:] if ended else lines[:-1])
+    for name, values in flows.items():
+        table.reject(name, needed & np.isnan(values), "a number; a blank is not a zero")
+    if ended:
+        cash = np.append(cash[1:], np.nan)
+    return History(years[lines].astype(int), market[lines], cash, account(table, _suspicion))
 
-    def scale(name: str) -> float:
-        return table.unit(name).times or scale_of(table.header[table.place(name)])
 
-    years, market = read_years(table), table.numbers("market_value", 0)
-    earlier = years < np.nanmax(years, initial=0)
+def _flow_names(table: Table) -> list[str]:
     parts = [name for name in ("member_contributions", "employer_contributions") if name in table]
-    flows = dict.fromkeys(parts if len(parts) == 2 and "contributions" not in table else ["contributions"], 1)
-    flows |= {"benefits": -1} | {name: -1 for name in ("refunds", "expenses") if name in table}
-    if "refunds" in flows and re.search(r"(?i)refund", table.header[table.place("benefits")]):
-        del flows["refunds"]
-    unit = scale("market_value")
-    # A column with no unit of its own is taken to share the market value's.
-    sizes = {
-        name: 1.0 if scale(name) == 1 and not table.unit(name).times else scale(name) / unit for name in flows
-    }
-    cash = sum(sign * sizes[name] * table.numbers(name, 0, needed=earlier) for name, sign in flows.items())
-    if "refunds" in flows and "refunds" not in source.columns:
-        table.notes.append(
-            f"{table.name}: column {table.header[table.place('refunds')]!r} is taken as paid on top of the "
-            "benefits. Confirm that with `columns`, or name it in `ignore_columns`"
+    names = parts if len(parts) == 2 and "contributions" not in table else ["contributions"]
+    names.append("benefits")
+    if "refunds" in table and "refund" not in table.header[table.place("benefits")].lower():
+        names.append("refunds")
+        if "refunds" not in table.settings.columns:
+            place = table.place("refunds")
+            confirming = setting("columns", {**table.settings.columns, "refunds": table.reference(place)})
+            table.warn(
+                place,
+                f"it is taken as paid on top of the benefits; {confirming} confirms it, and `ignore_columns` "
+                f"leaves it out",
+            )
+    return [*names, "expenses"] if "expenses" in table else names
+
+
+def _flow(table: Table, name: str) -> np.ndarray:
+    """Into the fund, in the unit of the market value. Outflows may all be written as negatives."""
+
+    def scale(column: str) -> float:
+        return table.unit(column).times or scale_of(table.headings[table.place(column)].whole)
+
+    table.rewrite(table.place(name), DASH, "0")
+    values = table.numbers(name, -np.inf if name in OUTFLOWS else 0, needed=False)
+    if name in OUTFLOWS:
+        negative = np.sum(values < 0) > np.sum(values > 0)
+        table.reject(
+            name, values > 0 if negative else values < 0, "the same sign as the other years' payments"
         )
-    rows = in_order(table, years, np.flatnonzero(~np.isnan(years)))
-    return History(years[rows].astype(int), market[rows], np.asarray(cash)[rows], list(account(table).notes))
+        table.use(name, f"{name}, written as negatives" if negative else name)
+        values = -np.abs(values)
+    # A column with no unit of its own is taken to share the market value's.
+    market_scale = scale("market_value")
+    return values if scale(name) == 1 and not table.unit(name).times else values * scale(name) / market_scale
+
+
+def _flows_shown(table: Table, lines: np.ndarray, market: np.ndarray, cash: np.ndarray) -> Flows:
+    """By which end is blank, or else by which way the accounts balance, or else by the headers."""
+    if np.isnan(cash[-1]) or len(cash) < 2:
+        return "year_following"
+    if np.isnan(cash[0]):
+        return "year_ended"
+    for place in table.unnamed(totals=True):
+        if re.search(INCOME, words(table.header[place])) and table.is_numeric(place):
+            change = cash + table.peek(place)[lines]
+            ended, following = (np.abs(np.diff(market) - part).sum() for part in (change[1:], change[:-1]))
+            if min(ended, following) < 0.1 * max(ended, following):
+                table.use(place, "shows which year the cash flows are for")
+                return "year_ended" if ended < following else "year_following"
+    headers = words(" ".join(table.headings[table.place(name)].whole for name in ("year", "market_value")))
+    if re.search(BEGUN, headers):
+        return "year_following"
+    if re.search(ENDED, headers) or re.search(r"years? end(?:ed|ing)", words(table.title)):
+        text = (
+            'the cash flows are taken as those of the year ended; set flows = "year_ended" to confirm it, or '
+            'flows = "year_following"'
+        )
+        table.warn(None, text)
+        return "year_ended"
+    if re.search(r"fiscal|\bfy", f"{headers} {table.text('year')[0].lower()}"):
+        text = (
+            "the cash flows are taken as those of the year that follows each market value; funds publish "
+            "those "
+            'of the year ended, so set flows = "year_ended", or flows = "year_following" to confirm it'
+        )
+        table.warn(None, text)
+    return "year_following"
+
+
+def _suspicion(table: Table, place: int) -> str | None:
+    known = any(place in places for places in table.places.values())
+    if known or re.search(BYSTANDERS, words(table.header[place])) or not table.is_numeric(place):
+        return None
+    return (
+        "holds numbers, and could be a further cash flow"
+        if len(set(table.peek(place))) > 1 or not table.picked
+        else None
+    )

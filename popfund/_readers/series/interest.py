@@ -1,42 +1,78 @@
-"""Rates of interest, by month or by term."""
+"""Rates of interest: a series by month, or a curve by term."""
 
-from typing import Any
+import re
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from popfund._readers.cells.dates import date_readings
-from popfund._readers.document import DataFile
+from popfund._readers.cells.text import matches, words
 from popfund._readers.files import Files
-from popfund._readers.tables.reading import account
+from popfund._readers.series.percentages import interest_rates
+from popfund._readers.settings import DataFile
+from popfund._readers.tables.reading import Reading, account
+from popfund._readers.tables.table import Table
+from popfund._readers.tables.vocabulary import Vocabulary
 
 MONTHLY_RATES = {
     "month": "date,observation date",
     "rate": "yield,interest rate,treasury rate,rate percent,yield percent",
 }
+LONGEST_TERM = 200
+NOT_SPOT = r"forward|\bpar\b|factor|coupon"
 
 
-def read_monthly_rates(source: DataFile, files: Files) -> tuple[Any, Any, tuple[str, ...]]:
+class Curve(NamedTuple):
+    terms: np.ndarray  # in years, rising
+    rates: np.ndarray  # yearly spot rates
+    reading: Reading
+
+
+def read_monthly_rates(source: DataFile, files: Files) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
     """Months in order, their rates, and warnings. A month is written 2005-01, or as any date within it."""
-    table = source.read(files, MONTHLY_RATES)
-    text = table.text("month")
-    short = date_readings(text.str.replace(r"^(\d{4})[-/](\d\d?)$", "$1-$2-01"))["day_first"]
-    if text.str.contains(r"^\d{4}[-/]\d\d?$").fill_null(False).all():
-        table.reject("month", np.isnat(short), "a month such as 2005-01")
-        months = short.astype("datetime64[M]")
+    table = files.table(source, Vocabulary(MONTHLY_RATES))
+    text = table.text(table.use("month"))
+    if matches(text, r"^\d{4}[-/]\d\d?$").all():
+        days = date_readings(text + "-01")["day_first"]
+        table.reject("month", np.isnat(days), "a month such as 2005-01")
     else:
-        months = table.dates("month").astype("datetime64[M]")
-    if "rate" not in table and len(others := [p for p in table.unnamed() if table.is_numeric(p)]) == 1:
-        table.places["rate"] = others  # a published series is headed by its own code
-    times = table.unit("rate").times
-    rates = table.rates("rate", -50, 50, times=times)
-    if times is None and np.abs(np.nan_to_num(rates)).max() > 0.5:
-        rates = table.rates("rate", -0.5, 0.5, times=0.01)
-        table.notes.append(
-            f"{table.name}: the rates are taken as percentages; units.rate.times = 0.01 confirms it"
-        )
-    table.reject("rate", np.abs(rates) > 0.5, "a yearly rate such as 0.045 or 4.5%")
-    table.problems.raise_any()
+        days = table.dates("month")
+    months = days.astype("datetime64[M]")
+    rates = interest_rates(table)
     table.check_unique("month", pl.Series(months.astype(int)))
-    table.use("month")
-    return np.sort(months), rates[np.argsort(months)], account(table).notes
+    return np.sort(months), rates[np.argsort(months)], account(table).warnings
+
+
+def _suggested(header: str) -> str | None:
+    text = words(header)
+    if re.search(NOT_SPOT, text):
+        return None
+    if re.search(r"\bspot\b|\bzero\b|\byield\b|\brate\b", text):
+        return "rate"
+    return (
+        "term" if re.search(r"maturity|\bterm\b|\btenor\b|\bduration\b|^(?:years?|months?)$", text) else None
+    )
+
+
+CURVE = Vocabulary({"term": "maturity,tenor,t,time,years", "rate": "spot,spot rate,zero rate"}, _suggested)
+
+
+def curve_of(table: Table) -> Curve:
+    terms = table.years("term", LONGEST_TERM)
+    rates = interest_rates(table)
+    place = table.place("rate")
+    if "rate" not in table.settings.columns and re.search(NOT_SPOT, words(table.headings[place].whole)):
+        table.warn(
+            place,
+            f"it is taken as spot rates, which it may not be; columns = {{ rate = {place + 1} }} confirms it",
+        )
+    if len(np.unique(terms)) < len(terms):
+        table.check_unique("term", pl.Series(terms), f"; {table.how_to_pick(terms[:, None])}")
+    later = np.argsort(terms)[np.sort(terms) > 0]  # nothing is discounted over no time
+    table.reject("term", np.full(len(table), not len(later)), "some terms above 0")
+    return Curve(terms[later], rates[later], account(table, lambda table, place: None))
+
+
+def read_curve(source: DataFile, files: Files) -> Curve:
+    return files.once(("curve", source.leaves()), lambda: curve_of(files.table(source, CURVE)))

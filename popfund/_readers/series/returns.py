@@ -1,52 +1,96 @@
 """Paths of investment returns."""
 
-from typing import Any
+import re
 
 import numpy as np
 
 from popfund._errors import InputError
-from popfund._readers.document import DataFile
+from popfund._readers.advice import setting
+from popfund._readers.cells.text import matches, words
 from popfund._readers.files import Files
+from popfund._readers.series.percentages import question_fractions
 from popfund._readers.series.years import YEAR, in_order, read_years
-from popfund._readers.tables.reading import account
+from popfund._readers.settings import DataFile
+from popfund._readers.tables.reading import Reading, account
+from popfund._readers.tables.table import Table
+from popfund._readers.tables.vocabulary import Vocabulary
 
-RETURNS = {"year": YEAR, "path": "scenario,trial", "return": "returns,rate of return,investment return"}
+SPELLINGS = {
+    "year": YEAR,
+    "path": "scenario,trial",
+    "return": "returns,rate of return,investment return,return percent",
+}
+NO_RETURNS = r"inflation|\bcpi\b|wage|salary|market value|assets"
 
 
-def read_returns(source: DataFile, files: Files) -> tuple[Any, list[str]]:
-    """[year, path], from a column for each path or from a `path` column."""
-    table = source.read(files, RETURNS)
-    years, times = read_years(table), table.unit("return").times
+def read_returns(source: DataFile, files: Files) -> tuple[np.ndarray, list[str]]:
+    """[year, path], and any warnings."""
+    paths, reading = returns_and_reading(source, files)
+    return paths, list(reading.warnings)
+
+
+def returns_and_reading(source: DataFile, files: Files) -> tuple[np.ndarray, Reading]:
+    """From a column for each path, or from a `path` column."""
+    table = files.table(source, Vocabulary(SPELLINGS))
+    years = read_years(table)
+    places = [table.place("return")] if "path" in table else _path_columns(table)
+    times = table.unit("return").times
+    columns = [table.rates(table.use(place, "return"), -1, 20, times=times) for place in places]
     if "path" in table:
-        returns, (codes, names) = table.rates("return", -1, 20, times=times), table.labels("path")
-        table.reject("path", table.blank("path"), "the name or number of a path")
-        table.problems.raise_any()
-        by_path = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        rows = [
-            in_order(table, years, own, f" in path {name}") for name, own in zip(names, by_path, strict=True)
-        ]
-        if len({(len(own), years[own[0]]) for own in rows}) > 1:
-            table.problems.add(f"{table.name}: the paths do not all cover the same years")
-        table.problems.raise_any()
-        paths = returns[np.transpose(rows)]
+        paths = columns[0][_lines_by_path(table, years)]
     else:
-        places = list(table.places.get("return", []))
-        for place in table.unnamed():
-            if table.text(place).str.contains(r"^\W*\d").any():
-                places.append(place)
-            else:
-                table.notes.append(
-                    f"{table.name}: left out column {table.header[place]!r}, which holds no numbers"
-                )
-        if not places:
-            raise InputError(f"{table.name}: no column of returns beside the year")
-        paths = np.column_stack(
-            [table.rates(table.use(place, "return"), -1, 20, times=times) for place in places]
+        paths = np.column_stack(columns)[in_order(table, years, np.flatnonzero(~np.isnan(years)))]
+    table.problems.raise_any()
+    if times is None and np.median(np.abs(paths)) > 0.6:
+        table.warn(
+            None, "most returns are above 60%. If 7 means 7%, set units.return.times = 0.01; 1 confirms them"
         )
-        paths = paths[in_order(table, years, np.flatnonzero(~np.isnan(years)))]
+    question_fractions(table, places[0], "return", paths, 0.006)
+    return paths, account(
+        table, lambda table, place: None if "return" in source.columns else _suspicion(table, place)
+    )
+
+
+def _path_columns(table: Table) -> list[int]:
+    named = table.places.get("return", [])
+    if "return" in table.settings.columns:
+        return named
+    others = [
+        place
+        for place in table.unnamed()
+        if place not in table.picked
+        and matches(table.text(place), r"^\W*\d").any()
+        and not re.search(NO_RETURNS, words(table.header[place]))
+    ]
+    if not named + others:
+        raise InputError(f"{table.name}: no column of returns beside the year")
+    if named and others:
+        only = setting("columns", {"return": table.reference(named[0])})
+        table.warn(
+            others[0], f"it is taken as a further path of returns; set {only} to take that one alone", "rates"
+        )
+    return named + others
+
+
+def _lines_by_path(table: Table, years: np.ndarray) -> np.ndarray:
+    """[year, path]"""
+    codes, names = table.labels("path")
+    table.reject("path", table.blank("path"), "the name or number of a path")
+    table.problems.raise_any()
+    ordered = []
+    for name, lines in zip(
+        names, np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]), strict=True
+    ):
+        ordered.append(in_order(table, years, lines, f" in path {name}"))
         table.problems.raise_any()
-    if np.median(np.abs(paths)) > 0.6:
-        table.notes.append(
-            f"{table.name}: most returns are above 60%. If 7 means 7%, set units.return.times = 0.01"
-        )
-    return paths, list(account(table).notes)
+    if len({(len(lines), years[lines[0]]) for lines in ordered}) > 1:
+        raise InputError(f"{table.name}: the paths do not all cover the same years")
+    return np.transpose(ordered)
+
+
+def _suspicion(table: Table, place: int) -> str | None:
+    return (
+        "holds numbers"
+        if table.is_numeric(place) and not re.search(NO_RETURNS, words(table.header[place]))
+        else None
+    )

@@ -1,6 +1,7 @@
 """Scenarios: sets of changes to a document, from lists of values or from a table."""
 
 import math
+import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
@@ -11,11 +12,12 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError, brief
-from popfund._readers.cells.numbers import readings
-from popfund._readers.document import plain_values
-from popfund._readers.files import Files, as_source
-from popfund._readers.sheets.sheet import Sheet
-from popfund._readers.sheets.text import as_utf8
+from popfund._readers.cells.numbers import is_number
+from popfund._readers.document import plain_values, validated
+from popfund._readers.files import Files
+from popfund._readers.settings import DataFile
+from popfund._readers.sheets.frames import Frame
+from popfund._readers.tables.reading import account
 from popfund._readers.tables.table import Table
 from popfund._readers.tables.vocabulary import Vocabulary
 
@@ -79,71 +81,69 @@ def grid(
     ]
 
 
-class _DottedKeys(Vocabulary):
-    def score(self, row: Sequence[str]) -> int:
-        keys = sum(
-            cell.strip().replace(".", "_").replace(" ", "_").isidentifier() and "." in cell.strip(". ")
-            for cell in row
-        )
-        return 2 * keys + (sum(bool(cell.strip()) for cell in row) > keys > 0)
-
-
 def _key(header: str) -> str | None:
     if header.lower() in LABELS:
         return "scenario"
     key = header if header.startswith("groups.") else header.lower().replace(" ", "_")
-    return key if "." in key.strip(".") or key in BARE_KEYS else None
+    dotted = re.fullmatch(r"[a-z_]+(?:\.[^.]+)+", key) and not re.search(r"\. ", header)
+    return key if dotted or key in BARE_KEYS else None
 
 
-def read_scenarios(source: Any, files: Files) -> tuple[list[Scenario], list[str]]:
+def read_scenarios(source: object, files: Files) -> tuple[list[Scenario], list[str]]:
     """One scenario to a row under dotted keys, and any warnings. A blank cell leaves the plan's own value."""
     if isinstance(source, list | tuple):
-        return [plain_values(row, "scenarios") for row in source], []
-    vocabulary = _DottedKeys({"economy.discount_rate": ""})
-    sheet = files.sheet(as_source(source, "the scenarios"), None, vocabulary.score)
-    table = Table(sheet, vocabulary)
-    limits.check_count("scenarios", len(table), limits.SCENARIOS)
-    keys = {place: key for place, header in enumerate(table.header) if (key := _key(header))}
-    if len(set(keys.values())) < len(keys):
-        raise InputError(f"{table.name}: a key heads more than one column: {list(keys.values())}")
-    for place, header in enumerate(table.header):
-        if header and place not in keys:
-            # Remarks do no harm, but numbers were surely meant to change something.
-            if any(not isinstance(parse_value(cell), str) for cell in table.text(place).drop_nulls()):
-                table.problems.add(
-                    f"{table.name}: column {header!r} is not a dotted key, such as economy.discount_rate"
-                )
-            table.notes.append(f"{table.name}: left out column {header!r}, which is not a dotted key")
-    rows: list[Scenario] = [{} for _ in range(len(table))]
-    for place, key in keys.items():
-        cells, either = table.text(place).to_list(), readings(table.raw(place))
-        numeric = ~np.isnan(either["."]) | ~np.isnan(either[","])
-        values = [cell if cell is None or key == "scenario" else parse_value(cell) for cell in cells]
-        if key != "scenario" and all(
-            n or not isinstance(v, str) for n, v in zip(numeric, values, strict=True)
-        ):
-            numbers = table.written_numbers(place)[0]
-            values = [
-                (int(n) if n % 1 == 0 else float(n)) if is_number else v
-                for n, is_number, v in zip(numbers, numeric, values, strict=True)
-            ]
-        for row, value in zip(rows, values, strict=True):
-            row.update({} if value is None else {key: value})
-    table.problems.raise_any()
-    by_row: dict[int, Scenario] = {row: {} for row in _blank_scenarios(sheet, table, files, source)} | dict(
-        zip(table.rows, rows, strict=True)
-    )
-    if not by_row:
+        return [plain_values(row, "a scenario") for row in source], []
+    given = plain_values(source, "the scenarios")
+    settings = validated(DataFile, given if isinstance(given, dict) else {"file": given}, "scenarios.")
+    spellings = dict.fromkeys(("economy.discount_rate", *settings.columns), "")
+    vocabulary = Vocabulary(spellings, _key, stacked=False).with_settings(settings)
+    table = Table(files.sheet(settings, vocabulary), vocabulary, settings)
+    # In a data frame, a row of blanks is no accident of saving: it is the plan as it is.
+    whole = isinstance(settings.file, Frame) and not (settings.where or settings.skip_rows)
+    scenarios: dict[int, Scenario] = {row: {} for row in (table.sheet.rows if whole else table.rows).tolist()}
+    if not scenarios:
         table.check_rows()
-    return [by_row[row] for row in sorted(by_row)], table.notes
+    limits.check_count("scenarios", len(scenarios), limits.SCENARIOS)
+    for place in table.unnamed():
+        # Remarks do no harm, but numbers were surely meant to change something.
+        if place not in table.picked and any(
+            not isinstance(parse_value(cell), str) for cell in table.sample(place)
+        ):
+            table.problems.add(
+                f"{table.name}: column {table.header[place]!r} is not a dotted key, such as "
+                f"economy.discount_rate; "
+                "give it one in `columns`, or name it in `ignore_columns`"
+            )
+    for key in sorted(table.places, key=lambda key: table.places[key]):
+        for row, value in zip(table.rows.tolist(), _values(table, key), strict=True):
+            if value is not None:
+                scenarios[row][key] = value
+    return list(scenarios.values()), list(account(table, _suspicion).warnings)
 
 
-def _blank_scenarios(sheet: Sheet, table: Table, files: Files, source: Any) -> list[int]:
-    """Rows whose cells are all blank, which stand for the plan as it is. An empty line is no row."""
-    under = sheet.rows[len(table.above) + (sheet.header is None) :]
-    blank = sorted(set(under) - set(table.rows) - set(table.left_out.rows))
-    if sheet.delimiter is None or not blank:
-        return blank
-    name = as_source(source, "the scenarios")
-    lines = as_utf8(files.content(str(name)), str(name)).split(b"\n")
-    return [row for row in blank if lines[row - 1].strip()]
+def _values(table: Table, key: str) -> list[object]:
+    place = table.use(key)
+    cells = table.text(place).to_list()
+    if key == "scenario":
+        return cells
+    values = [None if cell is None else parse_value(cell) for cell in cells]
+    numeric = is_number(table.raw(place))
+    if any(isinstance(value, str) and not number for value, number in zip(values, numeric, strict=True)):
+        return values
+    numbers = (
+        table.rates(place, needed=False, times=table.unit(key).times or 1.0)
+        if numeric[~table.blank(place)].all()
+        else table.peek(place)
+    )
+    for line in np.flatnonzero(numeric):
+        number = float(f"{numbers[line]:.15g}")
+        values[line] = int(number) if number.is_integer() else number
+    return values
+
+
+def _suspicion(table: Table, place: int) -> str | None:
+    """A header such as "formula" may be a key that has lost its section."""
+    remarks = re.search(
+        r"(?i)note|comment|remark|descr|label|title|source|author|owner|why|reason", table.header[place]
+    )
+    return None if remarks or not len(table.sample(place)) else "is not a dotted key"

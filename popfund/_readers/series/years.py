@@ -1,58 +1,60 @@
 """The column of years in a table that runs through time."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from popfund import _limits as limits
-from popfund._readers.cells.dates import date_readings, short_years
+from popfund._readers.advice import some
+from popfund._readers.cells.dates import short_years
 from popfund._readers.tables.table import Table
 
-YEAR = "plan year,fiscal year,valuation year,fy,year ended,year ending,year end,date,valuation date"
+YEAR = (
+    "plan year,fiscal year,valuation year,fy,fye,year ended,year ending,year end,fiscal year ended,"
+    "fiscal year ending,fiscal year end,year beginning,date,valuation date"
+)
 
 
-def in_order(table: Table, years: Any, rows: Any, what: str = "") -> Any:
-    """The rows by year, which must run on with none missing or repeated."""
-    rows = rows[np.argsort(years[rows], kind="stable")]
-    steps = np.diff(years[rows])
-    for place in np.flatnonzero(steps != 1):
-        before, after = years[rows[place]], years[rows[place + 1]]
-        problem = f"year {after:.0f} is also in row {table.rows[rows[place]]}"
-        if after > before:
-            problem = f"year {before + 1:.0f} is missing before {after:.0f}"
-        table.problems.add(f"{table.name}, row {table.rows[rows[place + 1]]}: {problem}{what}")
-    limits.check_count(f"{table.name}: years", len(rows), limits.YEARS)
-    return rows
+def year_in(text: str) -> float:
+    """A fiscal year is known by the year in which it ends. NaN if the text is no year."""
+    text = re.sub(r"(?i)^(?:fye?|py|fiscal(?: year)?|year)\s*|\s*\*+$", "", text)
+    if span := re.fullmatch(r"(\d{4})\s*[-/\u2013]\s*(\d\d|\d{4})", text):
+        return int(span[1]) + 1 if str(int(span[1]) + 1).endswith(span[2]) else np.nan
+    return float(text) if re.fullmatch(r"\d{1,4}(?:\.0+)?", text) else np.nan
 
 
-def read_years(table: Table) -> Any:
-    """A fiscal year is known by the year in which it ends."""
-    if len(table.places.get("year", ())) > 1:  # a year and a date: the year says it best
+def read_years(table: Table) -> np.ndarray:
+    if len(places := table.places.get("year", [])) > 1:  # a year and a date: the year says it best
         table.places["year"] = [
-            p for p in table.places["year"] if "date" not in table.header[p].lower()
-        ] or table.places["year"]
-    if (
-        table.as_floats(table.place("year")) is not None
-        and not (table.text("year").str.len_chars() > 4).fill_null(False).all()
-    ):
-        years = table.numbers("year", 0, 9999)
-        table.reject("year", years % 1 > 0, "a whole number")
-        return years
-    days = date_readings(table.raw(table.use("year")))
-    dated = np.where(np.isnat(days["day_first"]), days["month_first"], days["day_first"])
-    years = np.array([_year(text or "") for text in table.text("year")])
-    years = np.where(
-        np.isnan(years) & ~np.isnat(dated) & ~short_years(table.raw("year")),
-        dated.astype("datetime64[Y]").astype(int) + 1970,
-        years,
-    )
+            place for place in places if "date" not in table.header[place].lower()
+        ] or places
+    texts = table.text(table.use("year")).fill_null("")
+    codes, labels = table.labels("year")
+    years = np.array([year_in(label) for label in labels])[codes]
+    if np.isnan(years).any():
+        days = np.fmin(*table.date_readings("year").values())
+        dated = np.isnan(years) & ~np.isnat(days) & ~short_years(texts)
+        years = np.where(dated, days.astype("datetime64[Y]").astype(int) + 1970, years)
     table.reject("year", np.isnan(years), "a year such as 2021, FY2021 or 2020-21, or a date")
     return years
 
 
-def _year(text: str) -> float:
-    text = re.sub(r"(?i)^(?:fye?|py|fiscal(?: year)?|year)\s*", "", text)
-    if found := re.fullmatch(r"(\d{4})\s*[-/\u2013]\s*(\d\d|\d{4})", text):
-        return int(found[1]) + 1 if str(int(found[1]) + 1).endswith(found[2]) else np.nan
-    return float(text) if re.fullmatch(r"\d{1,4}(?:\.0+)?", text) else np.nan
+def in_order(table: Table, years: np.ndarray, lines: np.ndarray, which: str = "") -> np.ndarray:
+    """Some lines by year. The years must run on, with none missing or repeated."""
+    lines = lines[np.argsort(years[lines], kind="stable")]
+    ordered = years[lines].astype(int)
+    steps = np.diff(ordered)
+    for place in np.flatnonzero(steps == 0)[:1]:
+        earlier, later = table.rows[lines[place : place + 2]]
+        advice = "" if which else f"; {table.how_to_pick(years[:, None])}"
+        table.problems.add(
+            f"{table.name}, row {later}: year {ordered[place]} is also in row {earlier}{which}{advice}"
+        )
+    if len(gaps := np.flatnonzero(steps > 1)):
+        row = table.rows[lines[gaps[0] + 1]]
+        missing = some(ordered[gaps] + 1)
+        table.problems.add(
+            f"{table.name}, row {row}: year {missing} is missing before {ordered[gaps[-1] + 1]}{which}"
+        )
+    limits.check_count(f"{table.name}: years", len(lines), limits.YEARS)
+    return lines

@@ -3,7 +3,9 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -11,7 +13,8 @@ import numpy as np
 import polars as pl
 
 from popfund._errors import InputError
-from popfund._readers.sheets.sheet import HEAD_ROWS, HeaderScore, Sheet, check_size
+from popfund._readers.sheets.encodings import decoded
+from popfund._readers.sheets.sheet import HEAD_ROWS, Sheet, Wanted, check_size
 
 DELIMITERS = ",;\t|"
 
@@ -21,7 +24,12 @@ def _records(content: bytes, delimiter: str, *, strict: bool) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def read_delimited(content: bytes, name: str, score: HeaderScore) -> Sheet:
+def read_delimited(content: bytes, name: str, wanted: Wanted) -> Sheet:
+    text = decoded(content, name, wanted.encoding, wanted.words)
+    return replace(_split(text.utf8, name, wanted), encoding=text.encoding)
+
+
+def _split(content: bytes, name: str, wanted: Wanted) -> Sheet:
     lines = content.count(b"\n") + (not content.endswith(b"\n"))
     check_size(name, lines, 0)
     if re.search(rb"^ *Year +Age +mx +qx ", content[:2000], re.MULTILINE):
@@ -31,7 +39,14 @@ def read_delimited(content: bytes, name: str, score: HeaderScore) -> Sheet:
         heads = {d: list(islice(_records(content, d, strict=False), HEAD_ROWS)) for d in DELIMITERS}
     except csv.Error as error:
         raise InputError(f"{name}: not a table: {error}") from None
-    delimiter = max(heads, key=lambda d: max(map(score, heads[d]), default=0))
+
+    def fit(delimiter: str) -> tuple[int, int, bool]:
+        """How well it shows a header, or else how many rows it cuts to one width."""
+        widths = Counter(len(row) for row in heads[delimiter] if len(row) > 1)
+        score = max(map(wanted.header_score, heads[delimiter]), default=0)
+        return score, max(widths.values(), default=0), bool(widths) and delimiter != ","
+
+    delimiter = max(heads, key=fit)
     width = max(map(len, heads[delimiter]), default=1)
     check_size(name, lines, width)
     if b' "' not in content:
@@ -58,7 +73,8 @@ def _delimited_carefully(content: bytes, name: str, delimiter: str) -> Sheet:
             starts.append(reader.line_num + 1)
             yield record
 
-    parts, stream = [], records()
+    parts = []
+    stream = records()
     try:
         while batch := list(islice(stream, 50_000)):
             width = max(1, *map(len, batch))
@@ -68,4 +84,4 @@ def _delimited_carefully(content: bytes, name: str, delimiter: str) -> Sheet:
         raise InputError(f"{name}, row {starts[-1]}: a quotation mark is out of place ({error})") from None
     if not parts:
         raise InputError(f"{name}: the file is empty")
-    return Sheet(name, pl.concat(parts, how="diagonal"), starts[:-1], delimiter=delimiter)
+    return Sheet(name, pl.concat(parts, how="diagonal"), np.array(starts[:-1]), delimiter=delimiter)

@@ -1,7 +1,9 @@
 """Data frames and Parquet files as sheets."""
 
+import hashlib
 import io
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,18 +13,46 @@ from popfund._errors import InputError
 from popfund._readers.sheets.sheet import Sheet, check_size
 
 
+class Frame:
+    """A data frame given in place of a file. It is compared by identity."""
+
+    def __init__(self, frame: object, name: str) -> None:
+        self.sheet = from_frame(frame, name)
+
+    def __repr__(self) -> str:
+        return self.sheet.name
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256((repr(self.sheet.header) + self.sheet.cells.write_csv()).encode()).hexdigest()
+
+
+def is_frame(value: object, *, lists: bool) -> bool:
+    """`lists` says whether a mapping of plain lists can be a table here. Elsewhere it is a section."""
+    if not isinstance(value, Mapping):
+        return hasattr(value, "columns") and not isinstance(value, type) and hasattr(value, "head")
+
+    def is_column(cells: object) -> bool:
+        if isinstance(cells, list | tuple | range):
+            return lists and not any(isinstance(cell, Mapping | list) for cell in cells[:1])
+        return hasattr(cells, "dtype") and hasattr(cells, "__len__")
+
+    return bool(value) and "file" not in value and all(map(is_column, value.values()))
+
+
 def from_frame(frame: Any, name: str) -> Sheet:
-    """Takes polars, pandas, or a mapping of column names to arrays."""
+    """Takes polars, pandas, or a mapping of column names to arrays or lists."""
     try:
         if isinstance(frame, pl.LazyFrame):
             frame = frame.collect()
         if isinstance(frame, pl.DataFrame):
-            header, columns = frame.columns, frame.get_columns()
+            header = frame.columns
+            columns = frame.get_columns()
         else:
             if not isinstance(frame, Mapping) and any(frame.index.names):
                 frame = frame.reset_index()
-            named = [(str(key), _series(values)) for key, values in frame.items()]
-            header, columns = [key for key, _ in named], [column for _, column in named]
+            header = list(map(str, frame))
+            columns = [_series(values) for _, values in frame.items()]
         cells = pl.DataFrame([column.alias(str(index)) for index, column in enumerate(columns)])
     except (TypeError, ValueError, AttributeError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{name}: not a table of equal columns: {error}") from None
@@ -30,7 +60,7 @@ def from_frame(frame: Any, name: str) -> Sheet:
     return Sheet(name, cells, np.arange(1, cells.height + 1), header)
 
 
-def _series(values: Any) -> pl.Series:
+def _series(values: object) -> pl.Series:
     if isinstance(values, pl.Series):
         return values
     array = np.asarray(values)

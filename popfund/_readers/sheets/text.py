@@ -1,6 +1,5 @@
-"""Bytes from disk as text, whichever way the file was saved."""
+"""Bytes from disk, and TOML text."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 from popfund import _limits as limits
 from popfund._errors import InputError
+from popfund._readers.sheets.encodings import decoded
 
 
 def read_bytes(path: Path, name: str, most: int = limits.FILE_BYTES) -> bytes:
@@ -23,42 +23,8 @@ def read_bytes(path: Path, name: str, most: int = limits.FILE_BYTES) -> bytes:
         raise InputError(f"{name}: cannot be read: {error}") from None
 
 
-def as_utf8(content: bytes, name: str) -> bytes:
-    """UTF-8 with no byte-order mark, and with line feeds for line ends."""
-    encoding = _encoding(content)
-    try:
-        if encoding == "utf-8":
-            content = content.removeprefix(codecs.BOM_UTF8)
-            if not content.isascii():
-                try:
-                    content.decode()
-                except UnicodeDecodeError:
-                    content = content.decode("cp1252").encode()
-        else:
-            content = content.decode(encoding).encode()
-    except UnicodeError:
-        raise InputError(f"{name}: not text in UTF-8, UTF-16 or Windows-1252") from None
-    if b"\0" in content:
-        raise InputError(f"{name}: not a text file; it holds null bytes")
-    if b"\r" in content:
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content.removesuffix(b"\x1a")  # the end-of-file mark of old exports
-
-
-def _encoding(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    head = content[:400]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return encoding
-    return "utf-8"
-
-
 def parse_toml(content: bytes, name: str) -> dict[str, Any]:
-    text = as_utf8(content, name).decode()
+    text = decoded(content, name).utf8.decode()
     try:
         document = tomllib.loads(text)
     except RecursionError:
@@ -70,8 +36,8 @@ def parse_toml(content: bytes, name: str) -> dict[str, Any]:
 
 
 def _toml_hint(text: str, message: str) -> str:
-    found = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+    number = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
     hints = {
         "[\u201c\u201d\u2018\u2019]": "use straight quotes",
         "\u00a0": "replace the non-breaking space",

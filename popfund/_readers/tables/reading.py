@@ -1,46 +1,59 @@
-"""An account of every column of a file: what it was taken as, or that it was not used."""
+"""An account of a file: what each column was taken as, what was left out, and what is in doubt."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from popfund._errors import SCREENFUL, InputError, nearest
+from popfund._errors import InputError, nearest
+from popfund._readers.advice import setting, some
 from popfund._readers.tables.table import Table
 
 UNUSED = "not used"
+Suspicion = Callable[[Table, int], str | None]  # why an unused column could change the answer
 
 
 class Reading(NamedTuple):
     file: str
     rows: int
     columns: tuple[tuple[str, str], ...]  # each header, and what it was taken as
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    encoding: str | None = None
 
 
 def holds_numbers(table: Table, place: int) -> str | None:
     return "holds numbers" if table.is_numeric(place) else None
 
 
-def account(table: Table, doubt: Callable[[Table, int], str | None] = holds_numbers) -> Reading:
-    """Ends the reading of a table. `doubt` says why an unused column could change the answer."""
+def account(table: Table, suspicion: Suspicion = holds_numbers) -> Reading:
+    """Ends the reading of a table."""
     table.problems.raise_any()
-    for name in table.settings.units.keys() - table.units_used:
-        raise InputError(
-            f"{table.name}: units.{name}: no such amount is read here; {nearest(name, table.units_used)}"
-        )
-    columns, notes = [], list(table.notes)
-    for place in range(table.cells.width):
-        header = table.header[place] if place < len(table.header) else ""
-        if place in table.used or place in table.ignored:
-            columns.append((header or "(no header)", table.used.get(place, "ignored, as asked")))
-        elif header or len(table.sample(place)):
-            columns.append((header or "(no header)", UNUSED))
-            if reason := doubt(table, place):
-                advice = "name it in `columns` if it is needed, or in `ignore_columns` if not"
-                notes.append(
-                    f"{table.name}: column {repr(header) if header else place + 1} {reason}, but is "
-                    f"not used; " + (advice if header else "give it a header, or remove it")
+    for name in table.settings.units.keys() - table.units_asked:
+        known = sorted(filter(None, table.units_asked))
+        raise InputError(f"{table.name}: units.{name}: no such amount is read here; {nearest(name, known)}")
+    columns = []
+    for place, header in enumerate(table.header):
+        meaning = table.used.get(place) or table.picked.get(place)
+        if meaning is None and place in table.ignored:
+            meaning = "ignored, as asked"
+        if meaning is None and (header or len(table.sample(place))):
+            meaning = UNUSED
+            if reason := suspicion(table, place):
+                ignoring = setting("ignore_columns", [*table.settings.ignore_columns, table.reference(place)])
+                table.warn(
+                    None, f"column {header or place + 1!r} {reason}. It is not used; {ignoring} confirms that"
                 )
-    if hidden := sorted(table.hidden_rows.intersection(table.rows)) if table.hidden_rows else []:
-        rows = ", ".join(map(str, hidden[:SCREENFUL])) + ", ..." * (len(hidden) > SCREENFUL)
-        notes.append(f"{table.name}: hidden rows were used (row {rows}); leave any out with `skip_rows`")
-    return Reading(table.name, len(table), tuple(columns), tuple(dict.fromkeys(notes)))
+        if meaning is not None:
+            columns.append((header or f"(column {place + 1})", meaning))
+    if hidden := table.sheet.hidden_rows and sorted(
+        table.sheet.hidden_rows.intersection(table.rows.tolist())
+    ):
+        table.warn(
+            None, f"hidden rows were used (row {some(hidden)}); `skip_rows` leaves any out", "hidden_rows"
+        )
+    remarks = list(table.remarks)
+    if len(table.header_rows) > 1:
+        remarks.insert(0, f"The header is in rows {some(table.header_rows)}")
+    warnings = tuple(dict.fromkeys(table.warnings))
+    return Reading(
+        table.name, len(table), tuple(columns), warnings, tuple(dict.fromkeys(remarks)), table.sheet.encoding
+    )

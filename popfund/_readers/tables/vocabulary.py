@@ -1,10 +1,14 @@
 """The headers that stand for each column of a kind of file."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from popfund._errors import InputError, nearest
 from popfund._readers.cells.bands import bands
-from popfund._readers.cells.text import plain
+from popfund._readers.cells.text import SEXES, plain
+from popfund._readers.settings import FileSettings
 
 Spellings = Mapping[str, str]  # a column's name -> its other spellings, between commas
 
@@ -12,36 +16,55 @@ Spellings = Mapping[str, str]  # a column's name -> its other spellings, between
 def has_blank_corner(row: Sequence[str]) -> bool:
     """Whether a row is the head of a grid whose first column has no name."""
     labels = [cell.strip() for cell in row[1:] if cell.strip()]
-    return len(labels) > 1 and not row[0].strip() and len(bands(labels)) >= max(len(labels) - 1, 2)
+    if len(labels) < 2 or row[0].strip():
+        return False
+    return len(bands(labels)) >= max(len(labels) - 1, 2)
 
 
+@dataclass(frozen=True)
 class Vocabulary:
-    def __init__(
-        self,
-        spellings: Spellings,
-        mapping: Mapping[str, str] | None = None,
-        filters: Sequence[str] = (),
-        corner: str | None = None,
-    ) -> None:
-        """`filters` are further columns that rows are picked by, where "total" is a label like any other.
+    spellings: Spellings
+    # The name that a header suggests. It is taken only if no column is spelt that way.
+    suggests: Callable[[str], str | None] = lambda header: None
+    corner: str | None = None  # what the first column of a grid holds when it has no header
+    sections: str = ""  # a pattern for the lines that head part of a table, beside those that name a sex
+    labels: tuple[str, ...] = tuple(SEXES)  # that cells may hold
+    stacked: bool = True  # whether a line of words under the header can be more of it
+    stated: Mapping[str, str | int] = field(default_factory=dict)  # the user's `columns`
+    filters: tuple[str, ...] = ()  # the headers that the user picks rows by
 
-        `corner` is what the first column of a grid holds when it has no header.
-        """
-        self.mapping, self.filters, self.corner = dict(mapping or {}), filters, corner
-        spellings = {**spellings, **dict.fromkeys(filters, "")}
-        for name in self.mapping.keys() - spellings.keys():
-            raise InputError(f"columns.{name}: not a column that is read; {nearest(name, spellings)}")
-        self.names = {
+    def with_settings(self, settings: FileSettings) -> "Vocabulary":
+        for name in settings.columns.keys() - self.spellings.keys():
+            raise InputError(f"columns.{name}: not a column that is read; {nearest(name, self.spellings)}")
+        return replace(self, stated=settings.columns, filters=tuple(map(plain, settings.where)))
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """By plain header, for the columns that the user has not named."""
+        return {
             plain(spelling): name
-            for name, others in spellings.items()
-            if name not in self.mapping
+            for name, others in self.spellings.items()
+            if name not in self.stated
             for spelling in (name, *others.split(","))
             if spelling
-        } | {plain(header): name for name, header in self.mapping.items()}
+        }
+
+    @cached_property
+    def _headers(self) -> dict[str, str]:
+        stated = {plain(header): name for name, header in self.stated.items() if isinstance(header, str)}
+        return {header: header for header in self.filters} | self.names | stated
+
+    def name_of(self, cell: str) -> str | None:
+        if not re.search(r"[^\W\d]", cell):
+            return self._headers.get(plain(cell)) if plain(cell) else None
+        return self._headers.get(plain(cell)) or self.suggests(cell)
 
     def score(self, row: Sequence[str]) -> int:
         """How much a row looks like the header."""
-        named = len({self.names.get(plain(cell)) for cell in row} - {None})
+        filled = [cell for cell in row if cell.strip()]
+        if len(filled) == 1 and plain(filled[0]) not in self._headers:
+            return 0  # a title
+        named = len(set(map(self.name_of, filled)) - {None})
         if not named and self.corner and has_blank_corner(row):
             return 2
-        return 2 * named + (sum(bool(cell.strip()) for cell in row) > named > 0)
+        return 2 * named + (len(filled) > 1 and named > 0)
