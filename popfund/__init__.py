@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from popfund._results.tables import Matches, ShownTable
     from popfund._results.trace import Trace
     from popfund._results.valuation import Valuation
+    from popfund._starter.init import init
     from popfund._sweep.sweep import sweep
 
 __all__ = [
@@ -69,6 +70,7 @@ __all__ = [
     "compare",
     "example",
     "explore",
+    "init",
     "measures",
     "model",
     "options",
@@ -106,6 +108,7 @@ _HOMES = {
     "compare": "_funding.compare",
     "example": "_examples",
     "explore": "_page.explore",
+    "init": "_starter.init",
     "measures": "_accounts.measures",
     "model": "_funding.model",
     "options": "_options.options",

@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 for command in (
     without_plan.example,
+    without_plan.init,
     with_plan.check,
     with_plan.value,
     with_plan.trace,

@@ -46,6 +46,33 @@ def example(
         wrote(found)
 
 
+def init(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Files of members, and any rates, yield curve or assets.",
+            show_default=False,
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="PLAN", help="Write a new file, in place of printing."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a first plan file from your own files."""
+    text = popfund.init(files, output)
+    if output is not None:
+        typer.echo(
+            f"Wrote {output}. Settle each line marked DECIDE, then run: popfund check {output}", err=True
+        )
+    if as_json:
+        print_json({"file": output and str(output), "text": text})
+    elif output is None:
+        print(text, end="")
+
+
 def smooth(
     history: Annotated[
         Path,

@@ -151,7 +151,7 @@ def name_by_values(table: Table, forms: Iterable[str], *, mixed: bool) -> None:
         "sex": [
             place for place, texts in labels.items() if {SEXES.get(code(text)) for text in texts} == {0, 1}
         ],
-        "status": [p for p, texts in labels.items() if mixed and _mostly_statuses(texts)],
+        "status": [p for p, texts in labels.items() if mixed and are_statuses(texts, words(table.header[p])) and any(len(text) > 2 and code(text).removesuffix("s") in STATUS_OF for text in texts)],
         "form": [p for p, texts in labels.items() if set(map(code, texts)) & set(map(code, forms))],
         "count": _counts(table, unnamed),
     }
@@ -160,8 +160,11 @@ def name_by_values(table: Table, forms: Iterable[str], *, mixed: bool) -> None:
             table.places[name] = places
 
 
-def _mostly_statuses(labels: list[str]) -> bool:
-    return sum(status_of(label) is not None for label in labels) > len(labels) / 2
+def are_statuses(labels: list[str], header: str) -> bool:
+    """Most labels must be, unless the header says that the column sorts the members."""
+    known = sum(status_of(label) is not None for label in labels)
+    sorts = re.search(r"status|type|categ|kind|class", header)
+    return not re.search(r"marital|relation", header) and known > (0 if sorts else len(labels) / 2)
 
 
 def _prefer_exact_amounts(table: Table) -> None:

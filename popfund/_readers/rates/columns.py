@@ -35,7 +35,7 @@ AGE = (
 CAUSES = {
     "mortality": r"mortalit|\bdeaths?\b|\bdying",
     "withdrawal": r"withdraw|terminat|turnover|resign|lapse|\bquit",
-    "decrement": r"disability|disablement|ill.?health|invalid",
+    "decrement": r"disability|inability|disablement|ill.?health|invalid",
     "retirement": r"(?<!pre.)(?<!post.)(?<!after )(?<!before )retirement",
 }
 ANY_ROLE = "any"  # for a caller that needs only the table's name

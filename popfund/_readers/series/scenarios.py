@@ -96,7 +96,7 @@ def read_scenarios(source: object, files: Files) -> tuple[list[Scenario], list[s
     given = plain_values(source, "the scenarios")
     settings = validated(DataFile, given if isinstance(given, dict) else {"file": given}, "scenarios.")
     spellings = dict.fromkeys(("economy.discount_rate", *settings.columns), "")
-    vocabulary = Vocabulary(spellings, _key, stacked=False).with_settings(settings)
+    vocabulary = Vocabulary(spellings, _key, sparse=True).with_settings(settings)
     table = Table(files.sheet(settings, vocabulary), vocabulary, settings)
     # In a data frame, a row of blanks is no accident of saving: it is the plan as it is.
     whole = isinstance(settings.file, Frame) and not (settings.where or settings.skip_rows)

@@ -10,6 +10,7 @@ from popfund._readers.cells.bands import bands
 from popfund._readers.cells.numbers import readings
 from popfund._readers.cells.text import SPACES, matches, sex_in, stripped
 from popfund._readers.tables.header import Header, Line
+from popfund._readers.tables.vocabulary import Vocabulary
 
 TOTALS = (
     r"^\s*(?:(?:(?:grand|sub|plan|overall|report)[ -]?)?totals?|totaal|totale|(?:ins)?gesamt|summe|合計|合计)"
@@ -36,7 +37,7 @@ class Clues(NamedTuple):
     named: list[int]  # columns that are understood
     wordy: dict[int, str]  # columns that could say "Total", with the pattern for it
     complete: bool  # some column has a plain number in every row
-    sections: str
+    vocabulary: Vocabulary
 
 
 def sort_rows(cells: pl.DataFrame, clues: Clues) -> Kinds:
@@ -76,10 +77,12 @@ def _set_aside_text(cells: pl.DataFrame, clues: Clues, kinds: Kinds) -> None:
     for place in [place for place in lone if data[place]]:
         text = lone[place]
         set_apart = " " in text or not data[place - 1] or not text[0].isalnum()
+        if clues.vocabulary.sparse:
+            set_apart = " " in text and (":" in text or not data[place - 1])
         if (place > last and set_apart) or re.fullmatch(RULE, text):
             kinds.notes[place] = text
             data[place] = False
-        elif _is_section(text, clues.sections):
+        elif not clues.vocabulary.sparse and _is_section(text, clues.vocabulary.sections):
             kinds.titles[place] = text
             data[place] = False
 

@@ -117,7 +117,7 @@ def _heads_columns(line: Line, main: Line) -> bool:
 
 def _continues(line: Line, main: Line, vocabulary: Vocabulary) -> bool:
     """Whether a line below the main one is part of the header. A member's row must never pass for one."""
-    if not vocabulary.stacked or not any(line[1:]):
+    if vocabulary.sparse or not any(line[1:]):
         return False
     under_gaps = any(cell and not above for cell, above in zip(line, main, strict=True))
     if has_blank_corner(line):

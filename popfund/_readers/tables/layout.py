@@ -159,7 +159,7 @@ class Layout(Columns):
         complete = any(
             floats is not None and not floats.has_nulls() and not floats.is_nan().any() for floats in numbers
         )
-        return Clues(header, named, wordy, complete, self.vocabulary.sections)
+        return Clues(header, named, wordy, complete, self.vocabulary)
 
     def _filter_places(self, name: str) -> list[int]:
         known = name if name in self.places else self.vocabulary.names.get(plain(name), "")

@@ -69,14 +69,14 @@ class Table(Layout):
         likeliest = max(shown, key=lambda mark: shown[mark], default=None)
         mark: str | None = self.settings.decimal or likeliest
         unclear = ~np.isnan(values["."]) & (values["."] != values[","])
-        if mark is None and unclear.any() and len(self._marks_in_file) == 1:
-            (mark,) = self._marks_in_file
+        if mark is None and unclear.any() and len(self.marks_in_file) == 1:
+            (mark,) = self.marks_in_file
         if mark is not None:
             self.as_read["decimal"] = mark
             return Written(values[mark], False, percent)
-        if self.sheet.delimiter != ";" and self.sheet.title is None and "," not in self._marks_in_file:
+        if self.sheet.delimiter != ";" and self.sheet.title is None and "," not in self.marks_in_file:
             unclear &= ~matches(self.text(place), r"^[-\d.]+%?$")  # a bare point is the usual decimal mark
-        if lettered and self.sheet.delimiter == "," and "," not in self._marks_in_file and unclear.sum() > 1:
+        if lettered and self.sheet.delimiter == "," and "," not in self.marks_in_file and unclear.sum() > 1:
             unclear[:] = (
                 False  # where commas part the cells, amounts do not all have three decimals after one
             )
@@ -120,11 +120,11 @@ class Table(Layout):
         return (
             len(pointed) > 0
             and pointed.str.contains(THOUSANDS_OR_DECIMALS).all()
-            and "," in self._marks_in_file
+            and "," in self.marks_in_file
         )
 
     @cached_property
-    def _marks_in_file(self) -> set[str]:
+    def marks_in_file(self) -> set[str]:
         marks: set[str] = set()
         for place in {p for name, places in self.places.items() if name != "id" for p in places} | set(
             self.used

@@ -29,7 +29,7 @@ class Vocabulary:
     corner: str | None = None  # what the first column of a grid holds when it has no header
     sections: str = ""  # a pattern for the lines that head part of a table, beside those that name a sex
     labels: tuple[str, ...] = tuple(SEXES)  # that cells may hold
-    stacked: bool = True  # whether a line of words under the header can be more of it
+    sparse: bool = False  # a row of data may have no figure, and only one cell
     stated: Mapping[str, str | int] = field(default_factory=dict)  # the user's `columns`
     filters: tuple[str, ...] = ()  # the headers that the user picks rows by
 

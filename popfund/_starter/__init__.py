@@ -1,0 +1,1 @@
+"""`init`: a first plan file, written from a user's own files."""
