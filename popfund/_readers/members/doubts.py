@@ -115,7 +115,9 @@ def _statuses(column: Unused) -> str | None:
         others = [label for label, meaning in meanings.items() if meaning not in alike]
         if reason := column.others_than(others, rows, f"are not {status}"):
             valued = "status" not in column.table and any(meanings[label] in INACTIVE for label in others)
-            return f"{reason}, or value all as members.file with {column.naming('status')}" if valued else reason
+            return (
+                f"{reason}, or value all as members.file with {column.naming('status')}" if valued else reason
+            )
     return None
 
 

@@ -151,7 +151,13 @@ def name_by_values(table: Table, forms: Iterable[str], *, mixed: bool) -> None:
         "sex": [
             place for place, texts in labels.items() if {SEXES.get(code(text)) for text in texts} == {0, 1}
         ],
-        "status": [p for p, texts in labels.items() if mixed and are_statuses(texts, words(table.header[p])) and any(len(text) > 2 and code(text).removesuffix("s") in STATUS_OF for text in texts)],
+        "status": [
+            p
+            for p, texts in labels.items()
+            if mixed
+            and are_statuses(texts, words(table.header[p]))
+            and any(len(text) > 2 and code(text).removesuffix("s") in STATUS_OF for text in texts)
+        ],
         "form": [p for p, texts in labels.items() if set(map(code, texts)) & set(map(code, forms))],
         "count": _counts(table, unnamed),
     }
