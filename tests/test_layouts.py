@@ -188,9 +188,9 @@ def test_many_plans_in_one_history(saved, cli):
 
 def test_one_column_of_returns_among_several(saved):
     file = saved("Year,Stocks (%),Fund (%)\n2021,20,7\n2022,-10,-3\n")
-    paths, warnings = read_returns(DataFile(file=str(file), columns={"return": "Fund (%)"}), Files())
-    assert (paths.tolist(), warnings) == ([[0.07], [-0.03]], [])
-    (warning,) = read_returns(DataFile(file=str(saved("Year,Return %\n2021,0.07\n"))), Files())[1]
+    paths, reading = read_returns(DataFile(file=str(file), columns={"return": "Fund (%)"}), Files())
+    assert (paths.tolist(), reading.warnings) == ([[0.07], [-0.03]], ())
+    (warning,) = read_returns(DataFile(file=str(saved("Year,Return %\n2021,0.07\n"))), Files())[1].warnings
     assert "units.return.times = 1" in warning
 
 

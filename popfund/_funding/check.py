@@ -11,7 +11,10 @@ from popfund._plan.experience import stress_of
 from popfund._plan.named_tables import unused_names
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._rates.schema import Rates
-from popfund._readers.series.returns import returns_and_reading
+from popfund._readers.document import DataFile
+from popfund._readers.series.assets import read_assets
+from popfund._readers.series.paths import read_paths
+from popfund._readers.series.returns import read_returns
 from popfund._readers.tables.reading import Reading
 from popfund._results.inspection import Inspection
 from popfund._rules.eligibility import eligibility
@@ -37,10 +40,11 @@ def every_reading(plan: Contents) -> list[Reading]:
     readings = list(plan.readings)
     if (stress := stress_of(plan)) is not None:
         readings += [reading for _, period in stress.periods for reading in period.readings]
-    if (policy := plan.settings.policy) and (returns := policy.returns):
-        readings.append(
-            plan.files.once(returns.leaves(), lambda: returns_and_reading(returns, plan.files)[1])
-        )
+    risk = plan.settings.risk
+    returns = plan.settings.policy and plan.settings.policy.returns
+    for source, read in ((returns, read_returns), (risk.paths, read_paths), (risk.assets, read_assets)):
+        if isinstance(source, DataFile):
+            readings.append(read(source, plan.files)[1])
     for name in unused_names(plan.document):
         table = plan.settings.tables[name]
         for choice in table.choices() if isinstance(table, Rates) else [table]:

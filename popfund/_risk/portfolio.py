@@ -21,7 +21,10 @@ class Portfolio(NamedTuple):
 
 def portfolio(assets: AssetClasses | AssetFile, files: Files) -> tuple[Portfolio, list[str]]:
     """Also returns notes on the file."""
-    table, notes = read_assets(assets, files) if isinstance(assets, AssetFile) else (_written_out(assets), [])
+    table, reading = (
+        read_assets(assets, files) if isinstance(assets, AssetFile) else (_written_out(assets), None)
+    )
+    notes = list(reading.warnings) if reading else []
     if abs(table.weights.sum() - 1) > WEIGHTS_ROUNDING:
         raise InputError(f"risk.assets: the weights sum to {table.weights.sum():.8g}; they must sum to 1")
     means = table.means if assets.means == "arithmetic" else arithmetic_means(table.means, table.volatilities)

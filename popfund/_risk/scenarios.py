@@ -60,14 +60,16 @@ def sources_of(plan: Contents, policy: Policy) -> Sources:
         if value is not None and value > likely
     ]
     if risk.paths is not None:
-        given, read = read_paths(risk.paths, plan.files)
+        given, reading = read_paths(risk.paths, plan.files)
+        read = list(reading.warnings)
         if "inflation" in given and plan.settings.economy.inflation is None:
             raise InputError(f"{plan.label}: risk.paths gives inflation, so economy.inflation is needed too")
         if "pay_growth" in given and not plan.salaried:
             read.append("the paths' pay_growth has no effect, since a flat benefit does not depend on pay")
         return Sources(risk, None, given, [*notes, *read, *_replaced(risk, "risk.paths")])
     if policy.returns is not None:
-        returns, read = read_returns(policy.returns, plan.files)
+        returns, reading = read_returns(policy.returns, plan.files)
+        read = list(reading.warnings)
         return Sources(risk, None, {"return": returns}, [*notes, *read, *_replaced(risk, "policy.returns")])
     if risk.assets is None:
         return Sources(risk, None, None, notes)

@@ -31,9 +31,7 @@ ONLY_WHEN_STATED = ("leaving_date", "death_date")  # naming these leaves members
 
 
 def holds_members(table: Table) -> bool:
-    personal = any(
-        name in table for name in ("birth_date", "hire_date", "id", "count", "deferred_pension", "balance")
-    )
+    personal = any(name in table for name in ("birth_date", "hire_date", "id", "deferred_pension", "balance"))
     aged = any(name in table for name in ("age", "age_low", "birth_date"))
     return aged and (personal or bool(forms_of(table, "salary") or forms_of(table, "pension")))
 

@@ -94,12 +94,11 @@ class Unused:
 
 def _statuses(column: Unused) -> str | None:
     meanings = {label: evidence.status_of(label) for label in column.labels}
-    known = [meaning for meaning in meanings.values() if meaning]
     speaks_of_status = "stat" in column.header and column.on_topic and "marital" not in column.header
     if speaks_of_status and "a" in map(code, meanings) and all(len(label) < 3 for label in meanings):
         meanings = {label: "actives" if code(label) == "a" else "gone" for label in meanings}
     elif re.search(r"relation|marital|medical|dental|insur|cover|enrol|loan|visa", column.header) or (
-        "actives" not in known and len(known) <= len(meanings) / 2
+        "actives" not in meanings.values() and not evidence.are_statuses(column.labels, column.header)
     ):
         return None
     elif speaks_of_status and any(code(label) == "active" for label in meanings):

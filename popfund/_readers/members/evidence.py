@@ -118,7 +118,7 @@ def holds_dates(table: Table, place: int) -> bool:
 def could_be_counts(table: Table, place: int) -> bool:
     """Whole numbers beside rows that each stand for a different whole age, and for no one in person."""
     personal = any(name in table for name in ("id", "birth_date", "hire_date"))
-    if personal or "count" in table or re.search(HARMLESS, words(table.header[place])):
+    if personal or "count" in table or re.search(rf"{HARMLESS}|rate|%|percent", words(table.header[place])):
         return False
     if any(re.search(r"\bname|surname", words(header)) for header in table.header) or not table.is_numeric(
         place

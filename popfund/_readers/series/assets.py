@@ -10,8 +10,9 @@ from popfund._errors import InputError
 from popfund._readers.cells.text import plain
 from popfund._readers.document import DataFile
 from popfund._readers.files import Files
-from popfund._readers.tables.reading import account
+from popfund._readers.tables.reading import Reading, account
 from popfund._readers.tables.table import Table
+from popfund._readers.tables.vocabulary import Vocabulary
 
 COLUMNS = {
     "asset": "class,asset class,name",
@@ -30,9 +31,8 @@ class AssetTable(NamedTuple):
     correlations: NDArray[np.float64]  # NaN where none is given
 
 
-def read_assets(source: DataFile, files: Files) -> tuple[AssetTable, list[str]]:
-    table = source.read(files, COLUMNS)
-    table.check_rows()
+def read_assets(source: DataFile, files: Files) -> tuple[AssetTable, Reading]:
+    table = files.table(source, Vocabulary(COLUMNS))
     table.check_unique("asset")
     table.problems.raise_any()
     names = table.text("asset").to_list()
@@ -42,7 +42,7 @@ def read_assets(source: DataFile, files: Files) -> tuple[AssetTable, list[str]]:
         if (other := _class_headed(table.header[place], names)) is not None:
             column = table.use(place, f"correlation with {names[other]}")
             correlations[:, other] = table.rates(column, -1, 1, needed=False)
-    return AssetTable(names, weights, means, volatilities, correlations), list(account(table).notes)
+    return AssetTable(names, weights, means, volatilities, correlations), account(table)
 
 
 def _fractions(table: Table, name: str) -> NDArray[np.float64]:

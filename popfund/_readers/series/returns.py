@@ -9,7 +9,7 @@ from popfund._readers.advice import setting
 from popfund._readers.cells.text import matches, words
 from popfund._readers.files import Files
 from popfund._readers.series.percentages import question_fractions
-from popfund._readers.series.years import YEAR, in_order, read_years
+from popfund._readers.series.years import YEAR, in_order, lines_by_path, read_years
 from popfund._readers.settings import DataFile
 from popfund._readers.tables.reading import Reading, account
 from popfund._readers.tables.table import Table
@@ -23,21 +23,15 @@ SPELLINGS = {
 NO_RETURNS = r"inflation|\bcpi\b|wage|salary|market value|assets"
 
 
-def read_returns(source: DataFile, files: Files) -> tuple[np.ndarray, list[str]]:
-    """[year, path], and any warnings."""
-    paths, reading = returns_and_reading(source, files)
-    return paths, list(reading.warnings)
-
-
-def returns_and_reading(source: DataFile, files: Files) -> tuple[np.ndarray, Reading]:
-    """From a column for each path, or from a `path` column."""
+def read_returns(source: DataFile, files: Files) -> tuple[np.ndarray, Reading]:
+    """[year, path], from a column for each path, or from a `path` column."""
     table = files.table(source, Vocabulary(SPELLINGS))
     years = read_years(table)
     places = [table.place("return")] if "path" in table else _path_columns(table)
     times = table.unit("return").times
     columns = [table.rates(table.use(place, "return"), -1, 20, times=times) for place in places]
     if "path" in table:
-        paths = columns[0][_lines_by_path(table, years)]
+        paths = columns[0][lines_by_path(table, years)]
     else:
         paths = np.column_stack(columns)[in_order(table, years, np.flatnonzero(~np.isnan(years)))]
     table.problems.raise_any()
@@ -70,22 +64,6 @@ def _path_columns(table: Table) -> list[int]:
             others[0], f"it is taken as a further path of returns; set {only} to take that one alone", "rates"
         )
     return named + others
-
-
-def _lines_by_path(table: Table, years: np.ndarray) -> np.ndarray:
-    """[year, path]"""
-    codes, names = table.labels("path")
-    table.reject("path", table.blank("path"), "the name or number of a path")
-    table.problems.raise_any()
-    ordered = []
-    for name, lines in zip(
-        names, np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1]), strict=True
-    ):
-        ordered.append(in_order(table, years, lines, f" in path {name}"))
-        table.problems.raise_any()
-    if len({(len(lines), years[lines[0]]) for lines in ordered}) > 1:
-        raise InputError(f"{table.name}: the paths do not all cover the same years")
-    return np.transpose(ordered)
 
 
 def _suspicion(table: Table, place: int) -> str | None:

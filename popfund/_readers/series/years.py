@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from popfund import _limits as limits
+from popfund._errors import InputError
 from popfund._readers.advice import some
 from popfund._readers.cells.dates import short_years
 from popfund._readers.tables.table import Table
@@ -58,3 +59,24 @@ def in_order(table: Table, years: np.ndarray, lines: np.ndarray, which: str = ""
         )
     limits.check_count(f"{table.name}: years", len(lines), limits.YEARS)
     return lines
+
+
+def lines_by_path(table: Table, years: np.ndarray) -> np.ndarray:
+    """[year, path]. A table with no `path` column is one path."""
+    codes, names = table.labels("path") if "path" in table else (np.zeros(len(table), int), ["1"])
+    if "path" in table:
+        table.reject("path", table.blank("path"), "the name or number of a path")
+    table.problems.raise_any()
+    paths = []
+    unordered = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    for name, lines in zip(names, unordered, strict=True):
+        paths.append(in_order(table, years, lines, f" in path {name}"))
+        table.problems.raise_any()  # the other paths will have the same fault
+    spans = [f"years {years[lines[0]]:.0f} to {years[lines[-1]]:.0f}" for lines in paths]
+    for name, span in zip(names, spans, strict=True):
+        if span != spans[0]:
+            raise InputError(
+                f"{table.name}: the paths do not all cover the same years, or have unequal lengths: "
+                f"path {names[0]} has {spans[0]}, and path {name} has {span}"
+            )
+    return np.transpose(paths)
