@@ -57,6 +57,9 @@ def following(read, content, key, advice, **settings):
         (("Currently Active", "Y", "N", "Y"), 'where = { "Currently Active" = "Y" }'),
         (("is_employed", "TRUE", "FALSE", "TRUE"), 'where = { is_employed = "TRUE" }'),
         (("Terminated?", "0", "1", "0"), 'where = { "Terminated?" = "0" }'),
+        (("Active in Plan", "Y", "", "Y"), 'where = { "Active in Plan" = "Y" }'),
+        (("Resigned On", "", "31 May 2023", ""), 'columns = { leaving_date = "Resigned On" }'),
+        (("Last Paid", "2023-12-29", "2023-05-31", "2023-12-22"), "skip_rows = [3]"),
         (("Leaver", "", "x", ""), 'where = { Leaver = "" }'),
         (("Exit Reason", "", "Moved away", ""), 'where = { "Exit Reason" = "" }'),
         (
@@ -90,6 +93,9 @@ def test_members_who_have_left(read, column, advice):
         ("Pay Period End", "2023-12-29", "2023-12-29", "2023-12-29"),
         ("Pay Frequency", "Biweekly", "Monthly", "Weekly"),
         ("Pay Frequency", "Monthly", "Monthly", "Monthly"),
+        ("Fiscal Year End", "2023-06-30", "2023-06-30", "2023-06-30"),
+        ("Term Life", "Y", "N", "N"),
+        ("Veteran Status", "Retired", "None", "Active"),
         ("Parking Space", 17, 4, 230),
         ("PTO Balance", 12.5, 80, 3.25),
         ("Overtime", "", 31000, ""),
@@ -178,6 +184,7 @@ def test_ordinary_files_read_in_silence(read, content, count, amount):
         ("age,pension,Amount\n70.5,9000,12.5\n", 'ignore_columns = ["Amount"]', 1, 9000),
         ("age,pension\n70,9000,checked\n71,8000,\n", "ignore_columns = [3]", 2, 17_000),
         ("age,pension,benefit\n70,9000,750\n", 'columns = { pension = "pension" }', 1, 9000),
+        ("age,pension\n70,€9.000\n71,€8.000\n", 'decimal = ","', 2, 17_000),
         ("age;pension\n70;9.000\n71;8.000\n", 'decimal = ","', 2, 17_000),
         ("dob,pension\n03/04/1950,9000\n05/06/1951,8000\n", 'date_order = "day_first"', 2, 17_000),
         ("age,pension\n840,9000\n852,8000\n", 'units.age.per = "month"', 2, 17_000),
@@ -221,6 +228,13 @@ def test_one_impossible_member_in_a_grid(read):
     grid = "Age,0-4,10-14\n20-24,900,1\n,30000,31000\n"
     members = following(read, grid, "actives", "shorten_service = true")
     assert (members.service.tolist(), members.count.tolist()) == ([0, 6], [900, 1])
+
+
+def test_pay_in_a_grid_where_nobody_is_counted(read):
+    members = following(
+        read, "Age,0-4,5-9,Note\n30-34,9,,checked\n\n,30000,31000,\n", "actives", 'accept = ["total"]'
+    )
+    assert totals(members) == (9, 270_000)
 
 
 def test_pay_of_every_size(read):

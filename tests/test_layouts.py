@@ -46,6 +46,8 @@ LIFE_TABLES = {
     "ex\n60,0.02,21,60,0.01,25\n61,0.04,20,61,0.03,24\n",
     "carried on to the right": "Age,Male,Female,Age,Male,Female\n60,0.02,0.01,61,0.04,0.03\n",
     "a column of ages for each": "Age,Male qx,Age,Female qx\n60,0.02,60,0.01\n61,0.04,61,0.03\n",
+    "lives by their values": "Age,Males,Females\n60,1000,1000\n61,980,990\n62,940.8,960.3\n",
+    "titles apart": "Males:,,Females:,\n\nAge,qx,Age,qx\n60,0.02,60,0.01\n61,0.04,61,0.03\n",
     "sections": "Age,qx\nMales,\n60,0.02\n61,0.04\nFemales,\n60,0.01\n61,0.03\n",
     "with both together": "Age,Male,Female,Unisex\n60,0.02,0.01,0.015\n61,0.04,0.03,0.035\n",
     "among other causes": ",Withdrawal,,Death,\nAge,Male,Female,Male,"
@@ -143,6 +145,8 @@ HISTORIES = {
     "Expenses\n2021,1000,40,(55),(5)\n2022,900,41,(57),(5)\n2023,1100,,,\n",
     "for the year ended": "FY,Net Assets,Contributions,"
     "Benefits\n2021,1000,,\n2022,900,40,-60\n2023,1100,41,-62\n",
+    "dashes for no figures": "Year,Assets,Contributions,Benefits,"
+    "Expenses\n2021,1000,-,-,-\n2022,900,40,60,-\n2023,1100,41,60,2\n",
     "with its income": "Year,Market Value,Contributions,Benefits,Investment Income\n"
     "2021,1000,39,58,70\n2022,900,40,60,-80\n2023,1100,41,62,221\n",
     "years across": "Changes in net position\n,2023,2022,2021\nContributions,41,40,39\nBenefit "

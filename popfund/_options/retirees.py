@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popfund import _limits as limits
-from popfund._errors import SCREENFUL, InputError
+from popfund._errors import InputError
 from popfund._options.schema import Person, RetireeFile
+from popfund._readers.advice import some
 from popfund._readers.cells.dates import Window, years_between
 from popfund._readers.cells.text import SEXES, plain, words
 from popfund._readers.files import Files
@@ -59,16 +60,11 @@ class Retirees:
 
     def refuse(self, bad: NDArray[np.bool_], problem: str, values: NDArray[np.generic] | None = None) -> None:
         """`problem` may hold {} for the row's value."""
-        places = np.flatnonzero(bad)
-        problems = []
-        for place in places[:SCREENFUL]:
-            where = self.source if self.rows is None else f"{self.source}, row {self.rows[place]}"
-            text = problem if values is None else problem.replace("{}", str(values[place]), 1)
-            problems.append(f"{where}: {text}")
-        if len(places) > SCREENFUL:
-            problems.append(f"{len(places) - SCREENFUL:,} more rows like that")
-        if problems:
-            raise InputError(*problems)
+        if not len(places := np.flatnonzero(bad)):
+            return
+        where = self.source if self.rows is None else f"{self.source}, row {some(self.rows[places])}"
+        text = problem if values is None else problem.replace("{}", some(values[places]), 1)
+        raise InputError(f"{where}: {text}")
 
 
 def commencement_after(retirement: Dates) -> Dates:

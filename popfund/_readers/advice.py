@@ -16,7 +16,7 @@ def as_toml(value: object) -> str:
         return str(int(value))
     if isinstance(value, str | int | float):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return str(value)
+    return "..." if value is ... else str(value)  # the user must fill that in
 
 
 def toml_key(name: str) -> str:

@@ -18,7 +18,7 @@ FORMS = {
     "onward": rf"{WHOLE}\s*(?:{ONWARD})|(?:>=|\u2265)\s*{WHOLE}",
     "over": rf"(?:over|above|more than|>)\s*{WHOLE}",
 }
-NOUNS = r"^(?:ages?|service|duration|year)[\s_]+|\s*(?:years?|yrs?|jahre?|años?)\b"
+NOUNS = r"^(?:f?y|q)_?(?=\d{4}$)|^(?:ages?|service|duration|year)[\s_]+|\s*(?:years?|yrs?|jahre?|años?)\b"
 ULTIMATE = r"(?i)ult(?:imate|\.)?(?: rates?| q)?|thereafter|later(?: years)?|subsequent(?: years)?"
 
 

@@ -66,6 +66,15 @@ def is_currency(mark: str) -> bool:
     return mark.lower() not in MULTIPLES and bool(_meanings(mark))
 
 
+def has_mils(mark: str) -> bool:
+    """Whether amounts have three decimal places, as those in dinars do."""
+    if has_sign(mark):
+        return False
+    from babel.numbers import get_currency_precision
+
+    return any(get_currency_precision(iso) == 3 for iso in _meanings(mark))
+
+
 def differ(marks: list[str]) -> bool:
     """Whether some marks cannot all be of one currency, as $ and € cannot."""
     if len(marks) < 2:

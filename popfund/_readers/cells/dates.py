@@ -12,6 +12,7 @@ from popfund._readers.cells.text import matches, stripped
 NAMED_MONTH = r"^(?:\d\d?-[A-Za-z]+|[A-Za-z]+-\d\d?)-\d{4}$"
 TIME_OF_DAY = r"[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AaPp][Mm]|Z|[+-]\d\d:?\d\d)?$"
 NO_DATE = np.datetime64("NaT", "D")
+EMPTY_DATE = np.datetime64("1901-01-01")  # some systems write a day up to this one for no date
 # The day from which a spreadsheet counts, under each of its date systems
 EPOCHS = {1900: date(1899, 12, 30), 1904: date(1904, 1, 1)}
 

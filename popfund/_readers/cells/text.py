@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -36,6 +37,7 @@ def _without_accents(text: str) -> str:
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)))
 
 
+@lru_cache(maxsize=4096)
 def plain(header: str) -> str:
     """A header without case, accents, punctuation or a unit in brackets."""
     units = r"[(\[]\s*(?:[$£€]|usd|gbp|eur|years?|yrs?|m/f|[ymd/.-]{6,10})\s*[)\]]"
@@ -57,7 +59,7 @@ def code(label: str) -> str:
 
 def sex_in(heading: str) -> int | None:
     """The one sex that a heading speaks of."""
-    spoken = set(re.findall(r"[^\W\d_]+", re.sub(r"\bm ?\(x\)", "", words(heading))))
+    spoken = set(re.findall(r"[^\W\d_]+", re.sub(r"\bm ?\(x\)|\b[lq]x(?=[mf]\b)", "", words(heading))))
     sexes = {SEXES[word] for word in spoken & SEXES.keys()}
     return sexes.pop() if len(sexes) == 1 else None
 

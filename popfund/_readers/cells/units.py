@@ -29,6 +29,8 @@ FILLER = r"\b(?:per|in|of|a|amounts?|amt|rate|gross|current|base|usd|gbp|eur|dol
 # A title such as "Monthly payroll report" says how often the file is made.
 DOCUMENT = r"report|extract|run|file|statement|census|listing|export|register|update|ended|ending|end"
 ANY_AMOUNT = r"amounts?|figures|values|payments?|dollars|pounds|euros|[$£€]"
+# In a title, as in "over 1,000 members", "$1 million" or "401(k)", this is no unit.
+FIGURE = r"(?<!in )(?<!in [$£€])(?<!x)(?<!x )\b[1-9](?:[\d,.]| 000)*(?![\d,]*s)( \w+)?|^k$"
 TIME_UNITS: dict[Period, str] = {
     "year": r"years?|yrs?",
     "month": r"months?|mths?|mos?",
@@ -60,8 +62,10 @@ def period_in_title(title: str, nouns: str) -> Period | None:
 
 def time_unit_of(header: str) -> Period:
     """What a column of ages or service is counted in."""
-    spoken = (unit for unit, pattern in TIME_UNITS.items() if re.search(rf"\b(?:{pattern})\b", words(header)))
-    return next(spoken, "year")
+    text = re.sub(r"\d+[ -]\w+|month[ -]end", "", words(header)).replace("months", " months ")
+    return next(
+        (unit for unit, pattern in TIME_UNITS.items() if re.search(rf"\b(?:{pattern})\b", text)), "year"
+    )
 
 
 def scale_of(header: str) -> float:
@@ -71,11 +75,11 @@ def scale_of(header: str) -> float:
 def scale_in_title(title: str, *, of_counts: bool = False) -> float:
     """A title's "in thousands" is about money, unless it names the counts."""
     for phrase in re.split(r"[;()\[\]]", words(title)):
-        # A figure, as in "over 1,000 members", "$1 million" or "401 k", is no unit.
-        phrase = re.sub(
-            r"(?<!in )(?<!in [$£€])(?<!x)(?<!x )\b[1-9](?:[\d,.]| 000)*(?![\d,]*s)( \w+)?|^k$", "", phrase
+        if not re.fullmatch(r" ?[$£€x] ?1,?000(?:,000)? ?", phrase):
+            phrase = re.sub(FIGURE, "", phrase)
+        counted = re.search(
+            r"\b(?:numbers?|counts?|members|lives|persons)(?: are)? in\b(?!.*(?: of |[$£€]))", phrase
         )
-        counted = re.search(r"\b(?:numbers?|counts?|members|lives|persons)(?: are)? in\b", phrase)
         if scale_of(phrase) != 1 and bool(counted) == of_counts:
             return scale_of(phrase)
     return 1.0

@@ -91,7 +91,7 @@ def amount(
             table.reject(place, (count == 0) & (amounts.written > 0), "0 where the count is 0")
     tie_to_total(table, place, amounts.written, count)
     if table.as_floats(place) is None:
-        marks = currency_marks(table.raw(place)).drop_nulls().unique(maintain_order=True).to_list()
+        marks = currency_marks(table.raw(place))
         if currencies.differ(marks):
             table.warn(place, f"amounts in {some(marks)} are taken as one currency", "currencies")
     for rival in rivals:
@@ -129,6 +129,8 @@ def _read(
     elif unit.total is None and is_plain_sum(table, place, written, count):
         unit = unit._replace(total=True)
         table.remarks.append(f"The Total line adds up {table.header[place]}, so each row is a total")
+    elif unit.total is None and plausibility.scaled_totals(table, name, place, written, count, unit):
+        unit = unit._replace(total=True)
     each = written
     if count is not None:
         each = np.where(count > 0, written / np.where(count > 0, count, 1) if unit.total else written, 0.0)
@@ -141,39 +143,43 @@ def _read(
     return Amounts(written, each if unit.multiplier == 1 else each * unit.multiplier, unit)
 
 
-def _periods_by_row(table: Table, name: str, each: np.ndarray, needed: Mask) -> np.ndarray | None:
-    """Payments a year, from a column of frequencies."""
-    stated = "frequency" in table.settings.columns
-    places = (
-        table.places["frequency"]
-        if "frequency" in table
-        else [p for p in table.unnamed() if evidence.frequencies(table, p)]
-    )
-    if not places:
-        return None
-    place = places[0]
+def _periods(table: Table, name: str, place: int) -> np.ndarray:
+    """Each row's payments a year by a column of frequencies, or NaN."""
     codes, labels = table.labels(place)
-    by_label = [evidence.frequency_of(label, coded=True) for label in labels]
-    hours = table.unit(name).periods_per_year
-    periods = np.array(
-        [(PERIODS[period][0] or hours or np.nan) if period else np.nan for period in by_label]
-    )[codes]
+    periods = [evidence.frequency_of(label, coded=True) for label in labels]
+    stated = table.unit(name).periods_per_year or np.nan  # for hours or days
+    return np.array([(PERIODS[period][0] or stated) if period else np.nan for period in periods])[codes]
+
+
+def _periods_by_row(table: Table, name: str, each: np.ndarray, needed: Mask) -> np.ndarray | None:
+    """Payments a year, if a column of frequencies gives the period that each amount is for."""
     paid = needed & (each > 0)
-    if stated:
+    if "frequency" in table.settings.columns:
+        periods = _periods(table, name, table.use("frequency"))
         allowed = f"a frequency such as monthly or annual; hours or days need units.{name}.periods_per_year"
-        table.reject(place, paid & np.isnan(periods), allowed)
-    elif plausibility.already_yearly(name, each[paid], periods[paid]):
-        return None
-    else:
-        choice = setting("columns", {**table.settings.columns, "frequency": table.reference(place)})
-        usable = not np.isnan(periods[paid]).any()
-        table.warn(
-            place,
-            f"it {'is taken as' if usable else 'could be'} how often each {name} is paid; {choice} "
-            f'{"confirms" if usable else "takes"} it, and units.{name}.per = "year" says that the amounts '
-            f"are yearly",
+        table.reject("frequency", paid & np.isnan(periods), allowed)
+        return np.nan_to_num(periods, nan=1.0)
+    for place in table.unnamed() if paid.any() else ():
+        if not evidence.frequencies(table, place, coded=True):
+            continue
+        periods = _periods(table, name, place)
+        verdict = plausibility.by_frequency(each[paid], periods[paid])
+        # Bare codes such as M and A count only where they explain amounts of different sizes.
+        explained = verdict == "by period" and len(np.unique(periods[paid])) > 1
+        if verdict == "yearly" or not (explained or evidence.frequencies(table, place, coded=False)):
+            continue
+        taken = (
+            verdict == "by period"
+            and evidence.frequencies(table, place, coded=False)
+            and not np.isnan(periods[paid]).any()
         )
-        if not usable:
-            return None
-    table.places["frequency"] = [table.use(place, "frequency")]
-    return np.nan_to_num(periods, nan=1.0)
+        naming = setting("columns", {**table.settings.columns, "frequency": table.reference(place)})
+        text = (
+            f"it {'is taken as' if taken else 'could be'} the period that each {name} is for. Set {naming} "
+            f'if it is, or units.{name}.per = "year" if the amounts are yearly'
+        )
+        table.warn(place, text)
+        if taken:
+            table.use(place, "frequency")
+            return np.nan_to_num(periods, nan=1.0)
+    return None

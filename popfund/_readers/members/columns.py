@@ -1,6 +1,7 @@
 """The columns that a file of members may have, and the words for each status."""
 
 import re
+from functools import lru_cache
 
 from popfund._readers.cells.currencies import is_code
 from popfund._readers.cells.text import PAY_LABEL, SEXES, code, plain, words
@@ -91,6 +92,7 @@ HARMLESS = (
 )
 
 
+@lru_cache(maxsize=1024)
 def _suggested(header: str) -> str | None:
     """Names a column whose header only a unit sets apart from the usual ones."""
     *start, last = re.findall(r"[^\W_]+", without_units(header)) or [""]
@@ -106,7 +108,7 @@ def _suggested(header: str) -> str | None:
     timeless = re.sub(
         rf"\b(?:{'|'.join(TIME_UNITS.values())}|in|of|and|credit(?:ed)?|total)\b", "", words(header)
     )
-    return plain(timeless) if plain(timeless) in ("age", "service") else None
+    return {"age": "age", "service": "service", "tenure": "service", "svc": "service"}.get(plain(timeless))
 
 
 def vocabulary_for(needs: Needs) -> Vocabulary:

@@ -7,28 +7,43 @@ from functools import cached_property
 import numpy as np
 
 from popfund._readers.advice import setting, some
+from popfund._readers.cells.dates import EMPTY_DATE
 from popfund._readers.cells.text import SEXES, code, words
 from popfund._readers.members import evidence
-from popfund._readers.members.columns import HARMLESS
+from popfund._readers.members.columns import HARMLESS, PEOPLE
 from popfund._readers.members.records import INACTIVE, ByStatus, Needs
 from popfund._readers.tables.table import Table
 
 DEATH = r"death|died|deceased|\bdod\b|\bdead\b"
+# Words that speak of leaving wherever they stand, and those that do only beside words for the employment
 LEAVING = (
-    r"\bexit|leav(?:ing|er)|^leave date|\bleft\b|terminat|\btermed|\bterm\b|separat|resign|cessation|ceased|"
-    r"\bend\b|\bended|\bdo[tl]\b|(?:last|final) (?:working |work )?day|last (?:date )?worked|withdr|retired|"
-    r"inactive"
+    r"\bexit|leaving|leaver|terminat|\btermed|separat|resign|cessation|withdr|\bretired|inactive|\bdo[tl]\b"
+)
+ENDING = (
+    r"\b(?:end|ended|left|leave|term|ceased|retirement|(?:last|final) (?:day|worked|date worked|"
+    r"working day))\b"
+)
+EMPLOYMENT = (
+    r"\b(?:employ\w*|emp|job|position|assignment|service|contract|member\w*|work\w*|company|scheme|plan|date|"
+    r"dt|day|of|on|at|has|is|flag|ind|y/n)\b|\W"
 )
 STAYING = (
-    r"\bactive\b|employed|\bcurrent(?:ly)?\b|in service|\balive\b|living|working|on payroll|in pay|\binclude"
+    r"\bactive\b|employed|\bcurrent(?:ly)?\b|\bstill\b|in service|\balive\b|living|working|on payroll|in pay|"
+    r"participating|contributing|\binclude|^(?:member|valid)$"
 )
-# What a date or a flag may be about, other than the membership itself
-TOPICS = (
-    r"probation|review|apprais|promot|increase|raise|rehire|train|visa|permit|marri|birth|grade|job|"
-    r"position|transfer|insur|cover|nominat|eligib|\bplan\b|benefit|medical|dental|enrol|updat|modif|chang|"
-    r"expir|licen|vest|normal|\bnrd\b|expected|senior|annivers|period|leave (?:start|end|of)|loan|duty|union|"
-    r"directory|long term|short term|hire|start|join|entry|bonus|smok|home|remote|consent|sign|"
+# What a column may be about that is nothing to do with the membership
+ELSEWHERE = (
+    r"relation|marital|medical|dental|health|insur|cover|enrol|loan|visa|badge|veteran|militar|"
+    r"disability (?:stat|plan)|"
+    r"account|bank|card|log.?in|\buser|licen|union|directory|nominat|interview|\btax|"
 ) + evidence.OTHERS
+# And the events of a career, other than its end
+EVENTS = (
+    r"probation|review|apprais|promot|increase|raise|hire|train|induct|permit|marri|birth|grade|transfer|eligib|"
+    r"benefit|updat|modif|chang|expir|vest|normal|\bnrd\b|expected|senior|annivers|period|year end|\bleave\b|"
+    r"duty|"
+    r"start|join|entry|bonus|home|remote|consent|\bsign|issued|check|award|certif|effective|location"
+)
 # A header made only of these says nothing, so its column might be anything.
 VAGUE = (
     r"(?:\b(?:amount|amt|value|figure|column|col|field|var|unnamed|weight|factor|flag|ind|data|[a-z])\b|"
@@ -49,6 +64,8 @@ IN_PAYMENT = {
     "survivor_share": r"surviv|continu|revers|spous|j ?& ?s|joint|\bjs\b",
     "certain_years": r"certain|guarant",
 }
+MAY_MATTER = ("leaving_date", "retirement_date", "death_date", "accrued_pension", "deferred_pension")
+STALE_DAYS = 62  # since a member was last paid
 
 
 @dataclass
@@ -66,9 +83,18 @@ class Unused:
     def labels(self) -> list[str]:
         return evidence.few_labels(self.table, self.place)
 
+    @cached_property
+    def speaks_of_leaving(self) -> bool:
+        only_ending = re.search(ENDING, self.header) and not re.sub(f"{ENDING}|{EMPLOYMENT}", "", self.header)
+        return bool(only_ending or re.search(LEAVING, self.header))
+
+    @cached_property
+    def speaks_of_death(self) -> bool:
+        return bool(re.search(DEATH, self.header)) and not re.search(r"benefit|plan|in service", self.header)
+
     @property
-    def on_topic(self) -> bool:
-        return not re.search(TOPICS, self.header)
+    def speaks_of_another_event(self) -> bool:
+        return bool(re.search(EVENTS, self.header)) and not self.speaks_of_leaving
 
     def naming(self, name: str) -> str:
         return setting("columns", {**self.table.settings.columns, name: self.table.reference(self.place)})
@@ -94,15 +120,16 @@ class Unused:
 
 def _statuses(column: Unused) -> str | None:
     meanings = {label: evidence.status_of(label) for label in column.labels}
-    speaks_of_status = "stat" in column.header and column.on_topic and "marital" not in column.header
+    speaks_of_status = "stat" in column.header and not column.speaks_of_another_event
     if speaks_of_status and "a" in map(code, meanings) and all(len(label) < 3 for label in meanings):
         meanings = {label: "actives" if code(label) == "a" else "gone" for label in meanings}
-    elif re.search(r"relation|marital|medical|dental|insur|cover|enrol|loan|visa", column.header) or (
-        "actives" not in meanings.values() and not evidence.are_statuses(column.labels, column.header)
-    ):
-        return None
-    elif speaks_of_status and any(code(label) == "active" for label in meanings):
+    elif speaks_of_status and "active" in map(code, meanings):
         meanings = {label: meaning or "gone" for label, meaning in meanings.items()}
+    elif "actives" not in meanings.values() and not evidence.are_statuses(column.labels, column.header):
+        only_status = re.sub(rf"{EMPLOYMENT}|\bcode\b|\bcd\b", "", column.header) in ("status", "stat")
+        if only_status and len(meanings) > 1 and "status" not in column.table:
+            return f"could be the status; take it with {column.naming('status')} and members.statuses"
+        return None
     dead = [label for label, meaning in meanings.items() if meaning == "dead"]
     if "status" in column.table and not dead and len(column.rows) > 1:
         return None
@@ -121,47 +148,54 @@ def _statuses(column: Unused) -> str | None:
 
 
 def _flags(column: Unused) -> str | None:
-    if not evidence.is_yes_or_no(column.labels) or not column.on_topic:
+    if not evidence.is_yes_or_no(column.labels) or column.speaks_of_another_event:
         return None
     yes = [label for label in column.labels if code(label) in evidence.YES]
-    no = [label for label in column.labels if label not in yes]
+    no = [label for label in column.labels if label not in yes] or [""]
     serving = column.rows.any_of("actives") if "actives" in column.rows else np.True_
-    if re.search(DEATH, column.header):
+    if column.speaks_of_death:
         return column.others_than(yes, np.True_, "have died")
     if re.search(r"\bexclude|suspended|\bnot\b", column.header) or (
-        "actives" in column.rows and re.search(LEAVING, column.header)
+        "actives" in column.rows and column.speaks_of_leaving
     ):
         return column.others_than(yes, serving, "have left")
-    if re.search(STAYING + r"|status|^(?:member|valid)$", column.header):
+    if re.search(f"{STAYING}|status", column.header) or (
+        len(column.labels) > 1 and re.fullmatch(VAGUE, column.header)
+    ):
         return column.others_than(no, serving, "may have left")
     return None
 
 
 def _dates_of_leaving(column: Unused) -> str | None:
     table = column.table
-    if not column.on_topic:
-        return None
-    death = bool(re.search(DEATH, column.header))
-    spoken = death or bool(re.search(LEAVING, column.header))
-    among = np.True_ if death else column.rows.any_of("actives")
-    if not among.any():
+    death = column.speaks_of_death
+    spoken = death or column.speaks_of_leaving
+    among = np.broadcast_to(np.True_ if death else column.rows.any_of("actives"), len(table))
+    if not among.any() or (column.speaks_of_another_event and not death):
         return None
     if not evidence.holds_dates(table, column.place):
         noted = [label for label in column.labels if code(label) not in evidence.NO]
-        explains = (
-            spoken
-            and not evidence.is_yes_or_no(column.labels)
-            and re.search(r"reason|code|year|cause|date", column.header)
-        )
+        explains = spoken and re.search(r"reason|code|year|cause|date|type", column.header)
         return column.others_than(noted, among, "have left or died") if explains else None
     days = np.fmin(*table.date_readings(column.place).values())
-    past = among & (days <= np.datetime64(column.needs.valuation_date or "2200-01-01"))
-    past &= days > np.datetime64("1901-01-01")  # an empty date in some systems
+    today = np.datetime64(column.needs.valuation_date or "2200-01-01")
+    past = among & (days <= today) & (days > EMPTY_DATE)
     if not death and len(table.places.get("hire_date", ())) == 1:
         past &= ~(days < np.fmin(*table.date_readings("hire_date").values()))  # since rehired
-    # Any other event, such as the last pay day, has a date for nearly everyone.
-    if not past.any() or (not spoken and past.sum() >= 0.9 * np.broadcast_to(among, past.shape).sum()):
+    if not past.any():
         return None
+    if past.sum() >= 0.9 * among.sum():  # so it is not the date of leaving, though it may still show one
+        recent = days >= days[past].max() - np.timedelta64(STALE_DAYS, "D")
+        if re.search(r"(?:last|final).*(?:pa[iy]|work|day)", column.header) and recent[past].mean() >= 0.5:
+            stale = table.rows[past & ~recent].tolist()
+            return (
+                f"shows that some members have not worked lately; leave them out, as with "
+                f"{setting('skip_rows', stale[:20])}"
+                if stale
+                else None
+            )
+        if not spoken:
+            return None
     return (
         f"holds past dates, so some of these members may have {'died' if death else 'left'} "
         f"(row {some(table.rows[past])}); leave them out with "
@@ -189,13 +223,13 @@ def _forms(column: Unused) -> str | None:
         return None
     if all(terms == {"survivor_share": 0} for terms in forms.values()) and not column.needs.reversions:
         return None
-    example = {label: terms or {"survivor_share": 0} for label, terms in forms.items()}
+    example: dict[str, object] = {label: terms or {"survivor_share": ...} for label, terms in forms.items()}
     return f"holds forms of payment; say what each pays, as with {setting('forms', example)}"
 
 
 def _sexes_and_groups(column: Unused) -> str | None:
     labels = set(map(code, column.labels))
-    if not labels or re.search(evidence.OTHERS, column.header):
+    if not labels:
         return None
     spelt = labels <= SEXES.keys() and (len(labels) > 1 or len(min(labels)) > 1)
     if (
@@ -233,7 +267,14 @@ def _numbers(column: Unused) -> str | None:
             if read and name not in table.settings.columns and re.search(pattern, column.header):
                 return f"could be the {name}; take it with {column.naming(name)}"
     vague = re.fullmatch(VAGUE, column.header)
-    if evidence.could_be_counts(table, column.place) and (vague or _whole_ages(table)):
+    counted = (
+        re.search(rf"{PEOPLE}|^(?:n|num|no|cnt)\b|count\b|weight|wgt", column.header)
+        and "id" not in table
+        and "birth_date" not in table
+    )
+    if "count" not in table and (
+        counted or (evidence.could_be_counts(table, column.place) and (vague or _summary_ages(table)))
+    ):
         return f"could be the count of members in each row; take it with {column.naming('count')}"
     numbers_the_rows = len(values) > 1 and (np.diff(values) == 1).all()
     if vague and not numbers_the_rows:
@@ -243,24 +284,24 @@ def _numbers(column: Unused) -> str | None:
     return None
 
 
-def _whole_ages(table: Table) -> bool:
-    """Whether the rows run through whole ages in order, as those of a summary do."""
-    if "age" not in table:
+def _summary_ages(table: Table) -> bool:
+    """Whether the rows run through whole or half ages, in order or with no gap, as those of a summary do."""
+    if "age" not in table or len(table) < 2:
         return False
     ages = table.peek(table.place("age"))
-    return not (ages % 1 > 0).any() and len(ages) > 1 and bool(np.mean(np.diff(ages) < 0) < 0.25)
+    gaps = set(np.diff(np.unique(ages)))
+    in_order = np.mean(np.diff(ages) < 0) < 0.25
+    return not (ages % 0.5 > 0).any() and len(set(ages % 1)) == 1 and bool(in_order or gaps in ({1}, {5}))
 
 
 def suspicion(table: Table, place: int, *, rows: ByStatus, needs: Needs) -> str | None:
     name = next((name for name, places in table.places.items() if place in places), None)
-    if name not in (None, "leaving_date", "death_date", "accrued_pension", "deferred_pension") or not len(
-        table.sample(place)
-    ):
+    if name not in (None, *MAY_MATTER) or not len(table.sample(place)):
         return None  # it is understood, and this plan has no use for it
     column = Unused(table, place, rows, needs)
-    tests = (
-        (_statuses,)
-        if place == table.block
-        else (_statuses, _flags, _dates_of_leaving, _forms, _sexes_and_groups, _numbers)
-    )
+    tests = [_statuses, _flags, _dates_of_leaving, _forms, _sexes_and_groups, _numbers]
+    if place == table.block:
+        tests = [_statuses]
+    elif re.search(ELSEWHERE, column.header):
+        tests = [_forms, _numbers] if re.search(evidence.OTHERS, column.header) else [_numbers]
     return next(filter(None, (test(column) for test in tests)), None)

@@ -35,10 +35,11 @@ FREQUENCY_CODES: dict[Period, tuple[str, ...]] = {
     "hour": ("h",),
 }
 JOINT = (
-    r"\bj ?[&/+]? ?s(?![a-z])|joint|survivor|contingent|pop.?up|\bjl\b|\bqjsa\b|\bj\d{2,3}\b|\bca ?\d{2,3}\b"
+    r"\bj ?[&/+]? ?s(?![a-z])|joint|survivor|contingent|pop.?up|\bjl\b|\bqjsa\b|\bj\d{2,3}s?\b|"
+    r"\bca ?\d{2,3}\b|\d%? ?ca\b"
 )
 CERTAIN = r"certain|guarantee|(?<![a-z])c ?[&/]? ?[lc](?![a-z])(?=.*\d)|\d ?(?:c ?[&/]? ?[lc]|yc)\b"
-SINGLE = r"\bsla?\b|single life|life only|straight life|life annuity|^life$|^max(?:imum)?\b"
+SINGLE = r"\bsla?\b|single life|life only|straight life|life annuity|^(?:life|lo|single)$|^max(?:imum)?\b"
 OTHERS = r"spouse|benefici|partner|depend|child|contact|survivor|manager"
 COUNT = (
     rf"(?:total )?(?:(?:n|number|num|no\.?|nr|nb|#|count) ?(?:of )?(?:{PEOPLE})|{PEOPLE}|(?:head ?|"
@@ -82,11 +83,15 @@ def frequency_of(label: str, *, coded: bool) -> Period | None:
     return next((period for period, codes in FREQUENCY_CODES.items() if coded and code(label) in codes), None)
 
 
-def frequencies(table: Table, place: int) -> dict[str, Period]:
+def frequencies(table: Table, place: int, *, coded: bool) -> dict[str, Period]:
     """By label, if all of a column's labels are frequencies of payment."""
-    coded = bool(re.search(r"freq|basis|period|mode|\bper\b", words(table.header[place])))
+    coded |= bool(re.search(r"freq|often|basis|period|mode|\bper\b", words(table.header[place])))
     by_label = {label: frequency_of(label, coded=coded) for label in few_labels(table, place)}
-    return {label: period for label, period in by_label.items() if period} if all(by_label.values()) else {}
+    if not all(by_label.values()) or re.search(
+        r"review|statement|apprais|meeting", words(table.header[place])
+    ):
+        return {}
+    return {label: period for label, period in by_label.items() if period}
 
 
 def form_of(label: str) -> dict[str, float] | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError
-from popfund._readers.advice import setting
+from popfund._readers.advice import setting, some
 from popfund._readers.cells.bands import Band, bands
 from popfund._readers.cells.text import COUNT_LABEL, PAY_LABEL, PLACEHOLDER, matches
 from popfund._readers.members import plausibility
@@ -82,7 +82,11 @@ def _interleaved(table: Table, across: dict[int, Band]) -> Lines:
     ):
         text = table.text(place)
         says_pay = matches(text, PAY_LABEL)
-        if place in table.unnamed() and not (says_pay | matches(text, COUNT_LABEL)).all():
+        labels_lines = (says_pay | matches(text, COUNT_LABEL)).all()
+        is_remark = not table.is_numeric(place) and not table.text("age").drop_nulls().is_duplicated().any()
+        if place in table.unnamed() and not labels_lines:
+            if is_remark:
+                continue
             raise InputError(
                 f"{table.name}: column {table.header[place]!r} is not a band of service; "
                 f"if it plays no part, set {setting('ignore_columns', [table.reference(place)])}"
@@ -95,8 +99,8 @@ def _interleaved(table: Table, across: dict[int, Band]) -> Lines:
                     f"{table.name}: the lines of pay have several labels: {[label, *others]}; allowed: one"
                 )
             paid = says_pay
-    after_counts = np.append(False, ~paid[:-1] & (np.diff(table.rows) == 1))
-    under_totals = paid & ~after_counts & np.isin(table.rows - 1, table.totals.rows)
+    under_totals = paid & np.isin(table.rows - 1, table.totals.rows)
+    after_counts = np.append(False, ~paid[:-1]) & ~under_totals
     table.reject(
         "age",
         paid & ~after_counts & ~under_totals,
@@ -124,6 +128,13 @@ def read_grid(table: Table, youngest: float, *, with_pay: bool, shorten: bool) -
         values = table.numbers(place, 0, needed=False)
         tie_to_total(table, place, values[lines.counts])
         filled = values[lines.counts] > 0
+        uncounted = lines.pay[~filled & (lines.pay >= 0) & (values[lines.pay] > 0)]
+        if len(uncounted):
+            table.warn(
+                place,
+                f"row {some(table.rows[uncounted])} has pay, but no members are counted for it",
+                "total",
+            )
         line = lines.counts[filled]
         pay = values[lines.pay[filled]] if with_pay else np.zeros(len(line))
         table.reject(

@@ -1,6 +1,7 @@
 """Whether amounts make sense as yearly pay or pensions. Any currency may be a large one."""
 
 import re
+from typing import Literal
 
 import numpy as np
 
@@ -51,16 +52,37 @@ def settled(table: Table, name: str, place: int | None, each: np.ndarray, unit: 
     return unit
 
 
-def already_yearly(name: str, amounts: np.ndarray, periods: np.ndarray) -> bool:
-    """Whether a column of frequencies says only how often a yearly amount is paid out."""
+def scaled_totals(
+    table: Table, name: str, place: int, written: np.ndarray, count: np.ndarray, unit: Money
+) -> bool:
+    """Whether amounts in thousands or millions make sense only as totals. If so, it warns."""
+    counted = count > 0
+    as_totals = _middle(written[counted] / count[counted]) * unit.multiplier
+    as_each = _middle(written[counted]) * unit.multiplier
+    if unit.times == 1 or not (as_each > LARGE and 10 * USUAL["pension"] <= as_totals <= HIGH):
+        return False
+    text = (
+        f"in units of {unit.times:,.0f} each row makes sense only as a total, and is taken so; "
+        f"units.{name}.total = true confirms it"
+    )
+    table.warn(place, text)
+    return True
+
+
+def by_frequency(amounts: np.ndarray, periods: np.ndarray) -> Literal["yearly", "by period", "unclear"]:
+    """A column of frequencies may say only how often a yearly amount is paid out."""
     periods = np.nan_to_num(periods, nan=2000)  # by the hour
     frequencies = np.unique(periods)
     middles = np.array([_middle(amounts[periods == frequency]) for frequency in frequencies])
-    if len(frequencies) > 1:
-        return bool(np.ptp(np.log(middles)) < np.ptp(np.log(middles * frequencies)))
-    return bool(
-        ((frequencies == 1) | (middles * frequencies > HIGH * (1 if name == "salary" else 0.6))).all()
-    )
+    spread = np.ptp(np.log(middles))
+    if spread > np.log(2) and np.ptp(np.log(middles * frequencies)) < spread / 2:
+        return "by period"
+    frequent = frequencies > 1
+    if (middles[frequent] >= 1.5 * USUAL["salary"]).all():
+        return "yearly"
+    if len(frequencies) > 1 and np.ptp(np.log(middles * frequencies)) > spread:
+        return "yearly" if middles.min() >= USUAL["salary"] else "unclear"
+    return "by period" if middles[frequent].min() < USUAL["salary"] else "unclear"
 
 
 def check_level(

@@ -4,7 +4,7 @@ import numpy as np
 
 from popfund._errors import InputError
 from popfund._readers.advice import setting, some
-from popfund._readers.cells.dates import Window
+from popfund._readers.cells.dates import EMPTY_DATE, Window
 from popfund._readers.cells.text import DASH
 from popfund._readers.members.amounts import forms_of
 from popfund._readers.members.columns import STATUS_OF
@@ -61,7 +61,7 @@ def _gone(table: Table, column: str, status: str | None, needs: Needs) -> np.nda
         raise InputError(f"{table.name}: columns.{column} holds dates, so the plan needs a valuation_date")
     window = Window(needs.valuation_date, -5, 90)
     days = table.dates(column, False, window)
-    gone = (days <= np.datetime64(needs.valuation_date)) & (days > np.datetime64("1901-01-01"))
+    gone = (days <= np.datetime64(needs.valuation_date)) & (days > EMPTY_DATE)
     if column == "death_date":
         return gone
     if "hire_date" in table:

@@ -11,7 +11,7 @@ from popfund._readers.tables.table import Table
 from popfund._readers.tables.vocabulary import Vocabulary
 
 SPELLINGS = {
-    "age": "x,attained age,ages,age x,age band,age service,age year",
+    "age": "x,attained age,ages,age x,age band,age service,age year,x t",
     "rate": "q,qx,rates,probability,mortality,mortality rate,withdrawal rate,termination rate,"
     "retirement rate,disability rate,increase,improvement,factor,rate percent",
     "service": "years of service,service years,completed service,yos,service age",
@@ -33,26 +33,31 @@ AGE = (
 )
 # The decrement that each role is for, and how a header names it
 CAUSES = {
-    "mortality": r"mortalit|\bdeaths?\b|\bdying",
-    "withdrawal": r"withdraw|terminat|turnover|resign|lapse|\bquit",
-    "decrement": r"disability|inability|disablement|ill.?health|invalid",
-    "retirement": r"(?<!pre.)(?<!post.)(?<!after )(?<!before )retirement",
+    "mortality": r"mortalit|\bdeaths?\b|\bdying|^q ?\(?d\)?$",
+    "withdrawal": (
+        r"withdraw|terminat|turnover|resign|lapse|\bquit|leaver|separation|attrition|^(?:wx|q ?\(?w\)?)$"
+    ),
+    "decrement": r"disability|inability|disablement|ill.?health|invalid|^(?:ix|q ?\(?i\)?)$",
+    "retirement": r"(?<!pre.)(?<!post.)(?<!after )(?<!before )retirement|^(?:rx|q ?\(?r\)?)$",
 }
 ANY_ROLE = "any"  # for a caller that needs only the table's name
 SURVIVAL = (
     r"^(?:1? ?p ?\(?x?\)?)$|\bp ?\(?x\b|surviv(?:al|ing|e)\b|\bstaying\b|persistency|retention|uberlebenswahr"
 )
 # Life tables print the symbol of each column, whatever their language.
-RATE = r"(?<![a-z])[n1]?q ?\(?x\b|\bq\b|sterbewahr|probabilidad de mor|probability of d|death probability"
+RATE = (
+    r"(?<![a-z])[n1]?q ?\(?x[mf]?\b|\bq\b|sterbewahr|probabilidad de mor|probability of d|death probability"
+)
 LIVES = (
-    r"(?<![A-Za-z])l[ _]?\(?x(?![A-Za-z])|(?i:survivors|number (?:of lives|surviving|living)|berlebende|"
+    r"(?<![A-Za-z])l[ _]?\(?x[mfMF]?(?![A-Za-z])|(?i:survivors|number (?:of lives|surviving|living)|"
+    r"berlebende|"
     r"sobrevivientes)"
 )
 BYSTANDERS = r"(?<![a-z])n?[dmatel] ?\(?x\b|\bmu\b|expect|expos|esperanza|erwartung|\bid\b|\bcode\b"
 
 
 def _suggested(header: str) -> str | None:
-    if re.fullmatch(AGE, words(header)):
+    if re.fullmatch(AGE, re.sub(r"\b(?:fe)?males?\b", "", words(header)).strip(" -()")):
         return "age"
     timeless = re.sub(rf"\b(?:{'|'.join(TIME_UNITS.values())}|in|of)\b", "", words(header))
     return "service" if plain(timeless) == "service" else None
@@ -87,7 +92,13 @@ def candidates(table: Table) -> list[int]:
     """The columns that could hold rates."""
     places = {*table.unnamed(), *table.places.get("rate", []), *table.places.get("lives", [])}
     ordered = sorted(place for place in places if place != table.block and place not in table.picked)
-    return [place for place in ordered if table.is_numeric(place)] or ordered
+    # An empty column for one sex must not leave the other's rates to stand for both.
+    wanted = [
+        place
+        for place in ordered
+        if table.is_numeric(place) or (table.blank(place).all() and sex_in(table.header[place]) is not None)
+    ]
+    return wanted or ordered
 
 
 def rate_columns(table: Table, wanted: str | None, role: str | None) -> dict[int | None, int]:

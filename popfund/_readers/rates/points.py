@@ -53,6 +53,11 @@ def _check_each_once(table: Table, axes: Axes, names: list[str], points: Points)
         )
         keys = [low for low, _ in axes.values()] + ([table.labels("sex")[0]] if "sex" in table else [])
         earlier, later = table.rows[points.lines[first : first + 2]]
+        if earlier == later:
+            raise InputError(
+                f"{table.name}: blocks side by side each give {point}, and no heading tells them apart; "
+                "take one by the positions of its columns, as with columns = { age = 1, rate = 2 }"
+            )
         raise InputError(
             f"{table.name}, row {later}: {point} is also in row {earlier}; "
             f"{table.how_to_pick(np.column_stack(keys))}"

@@ -34,6 +34,7 @@ from popfund._readers.tables.table import Table
 
 AXES = ("age", "service", "service_year", "entry_age", "years_to_retirement", "year")
 BOTH_SEXES = 2
+RADIXES = (1e3, 1e4, 1e5, 1e6, 1e7)
 BySex = dict[int | None, RateTable]
 
 
@@ -233,6 +234,16 @@ def _values(
     return {sex: _column(table, source, place, axes, alone=alone) for sex, place in chosen.items()}
 
 
+def _holds_lives(table: Table, source: TableSource, place: int) -> bool:
+    """By its header, or by numbers that only fall from a radix such as 100,000."""
+    if kind_of(table, place) == "lives" or ("lives" in source.columns and table.places["lives"] == [place]):
+        return True
+    if kind_of(table, place) != "unknown" or source.out_of or source.units or len(table) < 2:
+        return False
+    values = table.peek(place)
+    return values[0] in RADIXES and bool((np.diff(values) <= 0).all())
+
+
 def _column(table: Table, source: TableSource, place: int, axes: Axes, *, alone: bool) -> Values:
     """Unless it is `alone`, a column may be blank at the ages that it does not cover."""
     label = table.headings[place].whole
@@ -241,7 +252,7 @@ def _column(table: Table, source: TableSource, place: int, axes: Axes, *, alone:
     if "sex" not in table and len(axes) == 1:
         inside = np.maximum.accumulate(filled) & np.maximum.accumulate(filled[::-1])[::-1]
         table.reject(place, inside & ~filled & (not alone), "a rate; a blank is not a zero")
-    if kind_of(table, place) == "lives" or ("lives" in source.columns and table.places["lives"] == [place]):
+    if _holds_lives(table, source, place):
         return Values("lives", [Column(table.numbers(table.use(place, "lives"), 0, needed=alone), {})])
     values, percent = _rates(table, place, source, label, needed=alone)
     lives = [other for other in table.places.get("lives", []) if kind_of(table, other) == "lives"]

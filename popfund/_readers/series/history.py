@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from popfund._readers.advice import setting
-from popfund._readers.cells.text import DASH, plain, words
+from popfund._readers.cells.text import DASH, matches, plain, words
 from popfund._readers.cells.units import SCALES, scale_of
 from popfund._readers.files import Files
 from popfund._readers.sections import key
@@ -22,10 +22,13 @@ from popfund._readers.tables.vocabulary import Vocabulary
 SPELLINGS = {
     "year": YEAR,
     "market_value": (
-        "market,mva,market value of assets,fair value,assets,net assets,net position,fiduciary net position"
+        "market,mva,fund value,market value of assets,fair value,assets,net assets,net position,fiduciary "
+        "net position"
     ),
-    "contributions": "contribution,total contributions",
-    "benefits": "benefit payments,benefits paid,benefits and refunds,benefit payments and refunds",
+    "contributions": "contribution,contributions received,total contributions",
+    "benefits": (
+        "benefit payments,benefits paid,pensions paid,benefits and refunds,benefit payments and refunds"
+    ),
     "expenses": (
         "expense,administrative expenses,administrative expense,admin expenses,administration expenses,admin"
     ),
@@ -119,6 +122,12 @@ def read_history(source: HistoryFile, files: Files) -> History:
     market = table.numbers("market_value", 0)
     lines = in_order(table, years, np.flatnonzero(~np.isnan(years)))
     flows = {name: _flow(table, name) for name in _flow_names(table)}
+    # A dash is a zero, unless the whole year has nothing else.
+    reported = ~np.isnan(list(flows.values())).all(axis=0)
+    flows = {
+        name: np.where(reported & matches(table.text(name), DASH), 0.0, values)
+        for name, values in flows.items()
+    }
     table.problems.raise_any()
     cash = np.sum(list(flows.values()), axis=0)[lines]
     ended = (source.flows or _flows_shown(table, lines, market[lines], cash)) == "year_ended"
@@ -153,7 +162,6 @@ def _flow(table: Table, name: str) -> np.ndarray:
     def scale(column: str) -> float:
         return table.unit(column).times or scale_of(table.headings[table.place(column)].whole)
 
-    table.rewrite(table.place(name), DASH, "0")
     values = table.numbers(name, -np.inf if name in OUTFLOWS else 0, needed=False)
     if name in OUTFLOWS:
         negative = np.sum(values < 0) > np.sum(values > 0)

@@ -20,7 +20,7 @@ MONTHLY_RATES = {
     "rate": "yield,interest rate,treasury rate,rate percent,yield percent",
 }
 LONGEST_TERM = 200
-NOT_SPOT = r"forward|\bpar\b|factor|coupon"
+NOT_SPOT = r"forward|\bpar\b|factor|(?<!zero.)coupon"
 
 
 class Curve(NamedTuple):

@@ -17,8 +17,11 @@ TOTALS = (
     r"(?:\s*[:/(-].{0,30}|\s+(?:for|of|all|member|active|retire|pension|employee|record|count|number|pay|\d).{0,30})?\s*$"
 )
 # These are also surnames, and names of groups.
-SUMMARIES = r"^\s*(?:sum|all|all (?:ages|years|service|members)|average|mean)\s*:?\s*$"
-RULE = r"[-=_*]{3,}"
+SUMMARIES = (
+    r"^\s*(?:sum|all|overall|all (?:ages|years|service|members|retirees|pensioners|actives|employees)|"
+    r"average|mean)\s*:?\s*$"
+)
+RULE = r"[-=_*`]{3,}"
 
 
 class Kinds(NamedTuple):

@@ -32,6 +32,7 @@ class Columns:
         self.places: dict[str, list[int]] = {}  # the columns that could have each name
         self.used: dict[int, str] = {}  # what each column was taken as
         self._floats: dict[int, pl.Series | None] = {}
+        self._labels: dict[int, tuple[np.ndarray, list[str]]] = {}
 
     def __len__(self) -> int:
         return self.cells.height
@@ -39,6 +40,7 @@ class Columns:
     def _set_cells(self, cells: pl.DataFrame) -> None:
         self.cells = cells
         self._floats = {}
+        self._labels = {}
 
     def find(self, column: str | int, key: str) -> list[int]:
         """The columns that a setting names, by header or by position."""
@@ -80,6 +82,7 @@ class Columns:
             cells = self.text(place)
             self.cells = self.cells.with_columns(cells.set(pl.Series(matches(cells, pattern)), text))
             self._floats.pop(place)
+            self._labels.pop(place, None)
 
     def place(self, column: str | int) -> int:
         if isinstance(column, int):
@@ -151,21 +154,9 @@ class Columns:
 
     def labels(self, column: str | int) -> tuple[np.ndarray, list[str]]:
         """Each row's place in the list of distinct texts, where a blank is the empty text."""
-        cells = self.raw(self.use(column))
-        if isinstance(cells.dtype, pl.Enum) and not cells.has_nulls():
-            codes = cells.to_physical().to_numpy()
-            present = np.bincount(codes, minlength=len(cells.dtype.categories)) > 0
-            texts = stripped(cells.dtype.categories.filter(present))
-            return (np.cumsum(present) - 1)[codes], texts.fill_null("").to_list()
-        if cells.dtype != pl.String:
-            cells = stripped(cells)
-        cells = cells.fill_null("")
-        distinct = cells.head(1000).unique(maintain_order=True)
-        coded = cells.cast(pl.Enum(distinct), strict=False)
-        if coded.has_nulls():
-            distinct = cells.unique(maintain_order=True)
-            coded = cells.cast(pl.Enum(distinct))
-        return coded.to_physical().to_numpy(), stripped(distinct).fill_null("").to_list()
+        if (place := self.use(column)) not in self._labels:
+            self._labels[place] = _coded(self.raw(place))
+        return self._labels[place]
 
     # What is said about it
 
@@ -202,3 +193,20 @@ class Columns:
             return
         confirmation = f". If that is right, set {setting('accept', [accept])}" if accept else ""
         self.warnings.append(f"{self.where(column)}: {text}{confirmation}")
+
+
+def _coded(cells: pl.Series) -> tuple[np.ndarray, list[str]]:
+    if isinstance(cells.dtype, pl.Enum) and not cells.has_nulls():
+        codes = cells.to_physical().to_numpy()
+        present = np.bincount(codes, minlength=len(cells.dtype.categories)) > 0
+        texts = stripped(cells.dtype.categories.filter(present))
+        return (np.cumsum(present) - 1)[codes], texts.fill_null("").to_list()
+    if cells.dtype != pl.String:
+        cells = stripped(cells)
+    cells = cells.fill_null("")
+    distinct = cells.head(1000).unique(maintain_order=True)
+    coded = cells.cast(pl.Enum(distinct), strict=False)
+    if coded.has_nulls():
+        distinct = cells.unique(maintain_order=True)
+        coded = cells.cast(pl.Enum(distinct))
+    return coded.to_physical().to_numpy(), stripped(distinct).fill_null("").to_list()

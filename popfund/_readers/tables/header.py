@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from popfund._errors import InputError
-from popfund._readers.cells.text import plain, sex_in, words
+from popfund._readers.cells.text import DASH, plain, sex_in, words
 from popfund._readers.cells.units import ANY_PERIOD, DOCUMENT
 from popfund._readers.sheets.sheet import HEAD_ROWS, Sheet
 from popfund._readers.tables.vocabulary import Vocabulary, has_blank_corner
@@ -93,6 +93,8 @@ def _main_row(name: str, head: list[Line], vocabulary: Vocabulary) -> int:
 
 
 def _rows_around(head: list[Line], main: int, vocabulary: Vocabulary) -> list[int]:
+    if vocabulary.sparse:
+        return [main]
     first = last = main
     while first > max(main - DEEPEST, 0) and _heads_columns(head[first - 1], head[main]):
         first -= 1
@@ -100,7 +102,12 @@ def _rows_around(head: list[Line], main: int, vocabulary: Vocabulary) -> list[in
         head[last + 1], head[main], vocabulary
     ):
         last += 1
-    return list(range(first, last + 1))
+    rows = list(range(first, last + 1))
+    if first == main and repeated_runs(head[main]):  # something above must tell the repeats apart
+        rows[:0] = [
+            place for place in range(max(main - DEEPEST, 0), main) if sum(map(bool, head[place])) > 1
+        ][-1:]
+    return rows
 
 
 def _heads_columns(line: Line, main: Line) -> bool:
@@ -117,7 +124,7 @@ def _heads_columns(line: Line, main: Line) -> bool:
 
 def _continues(line: Line, main: Line, vocabulary: Vocabulary) -> bool:
     """Whether a line below the main one is part of the header. A member's row must never pass for one."""
-    if vocabulary.sparse or not any(line[1:]):
+    if not any(line[1:]):
         return False
     under_gaps = any(cell and not above for cell, above in zip(line, main, strict=True))
     if has_blank_corner(line):
@@ -129,6 +136,7 @@ def _continues(line: Line, main: Line, vocabulary: Vocabulary) -> bool:
         cell
         for cell in filled
         if not re.fullmatch(UNIT, cell.lower())
+        and not re.match(DASH, cell)
         and not vocabulary.name_of(cell)
         and not (len(cell) > 1 and sex_in(cell) is not None and not line[0])
     ]
@@ -184,7 +192,7 @@ def _headings(lines: list[Line], main: int) -> list[Heading]:
     headings = []
     for column in zip(*tiers, strict=True):
         above = list(filter(None, column[:main]))
-        below = list(filter(None, column[main + 1 :]))
+        below = [cell for cell in column[main + 1 :] if cell and not re.match(DASH, cell)]
         text = column[main] or (below.pop(0) if below else above.pop() if above else "")
         headings.append(Heading(text, tuple(above), tuple(below)))
     return headings

@@ -1,5 +1,6 @@
 """The one reader of cells: a column as numbers, rates, years, dates or codes, with each cell checked."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -77,9 +78,8 @@ class Table(Layout):
         if self.sheet.delimiter != ";" and self.sheet.title is None and "," not in self.marks_in_file:
             unclear &= ~matches(self.text(place), r"^[-\d.]+%?$")  # a bare point is the usual decimal mark
         if lettered and self.sheet.delimiter == "," and "," not in self.marks_in_file and unclear.sum() > 1:
-            unclear[:] = (
-                False  # where commas part the cells, amounts do not all have three decimals after one
-            )
+            # Where commas part the cells, amounts do not all have three decimals after a comma.
+            unclear &= ~matches(self.text(place), ",")
         only_one = np.fmax(*values.values()) > most
         allowed = 'a number that reads one way only; set decimal = "." or decimal = ","'
         self._ask_once("decimal", place, unclear & ~only_one, allowed)
@@ -195,7 +195,10 @@ class Table(Layout):
         """How many of a column's units make a year: 12 for service in months."""
         unit = self.unit(name)
         place = self.use(column)
-        period = unit.per or ("year" if unit.times else time_unit_of(self.header[place]))
+        titled = re.search(rf"(?i)\b{name}\b[^;.,]{{0,25}}\b(in \w+)", self.title)
+        period = unit.per or (
+            "year" if unit.times else time_unit_of(f"{self.header[place]} {titled[1] if titled else ''}")
+        )
         count = unit.periods_per_year or {"day": 365.25, "week": 365.25 / 7}.get(period) or PERIODS[period][0]
         if count is None:
             raise InputError(
@@ -308,7 +311,8 @@ class Table(Layout):
         )
         for sex, other in (("male", "female"), ("female", "male")):
             labels = [label for label, meaning in meanings.items() if meaning == SEX_CODES[sex]]
-            if len({code(label)[:1] for label in labels}) > 1 and SEX_CODES[other] not in meanings.values():
+            spellings = {code(label)[:1] if code(label) in SEXES else label for label in labels}
+            if len(spellings) > 1 and SEX_CODES[other] not in meanings.values():
                 guess = next((label for label in labels if label not in stated), labels[-1])
                 text = (
                     f"the codes {some(labels)} are all taken as {sex}, and none as {other}; map one that is "
@@ -337,7 +341,9 @@ class Table(Layout):
             self.use(self.block, "tells the blocks apart")
 
     def check_unique(self, column: str, keys: pl.Series | None = None, advice: str = "") -> None:
-        keys = self.text(self.use(column)) if keys is None else keys
+        if keys is None:
+            cells = self.raw(self.use(column))
+            keys = cells if cells.dtype.is_integer() else self.text(column)
         self.reject(column, keys.is_null().to_numpy(), "a value in every row")
         if keys.n_unique() < len(keys):
             again = (~keys.is_first_distinct() & keys.is_not_null()).to_numpy()

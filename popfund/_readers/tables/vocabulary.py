@@ -10,6 +10,7 @@ from popfund._readers.cells.bands import bands
 from popfund._readers.cells.text import SEXES, plain
 from popfund._readers.settings import FileSettings
 
+FIGURE = re.compile(r"[\W\d]*")
 Spellings = Mapping[str, str]  # a column's name -> its other spellings, between commas
 
 
@@ -55,8 +56,6 @@ class Vocabulary:
         return {header: header for header in self.filters} | self.names | stated
 
     def name_of(self, cell: str) -> str | None:
-        if not re.search(r"[^\W\d]", cell):
-            return self._headers.get(plain(cell)) if plain(cell) else None
         return self._headers.get(plain(cell)) or self.suggests(cell)
 
     def score(self, row: Sequence[str]) -> int:
@@ -64,7 +63,7 @@ class Vocabulary:
         filled = [cell for cell in row if cell.strip()]
         if len(filled) == 1 and plain(filled[0]) not in self._headers:
             return 0  # a title
-        named = len(set(map(self.name_of, filled)) - {None})
+        named = len({self.name_of(cell) for cell in filled if not FIGURE.fullmatch(cell)} - {None})
         if not named and self.corner and has_blank_corner(row):
             return 2
         return 2 * named + (len(filled) > 1 and named > 0)
