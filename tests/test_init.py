@@ -109,3 +109,14 @@ def test_files_that_hold_no_members(tmp_path):
     assert "no members were found" in refusal(popfund.init, LAYOUTS / "curve.csv", tmp_path / "plan.toml")
     assert "no such file" in refusal(popfund.init, tmp_path / "none.csv", tmp_path / "plan.toml")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_unknown_headers_and_a_table_for_each_sex(tmp_path):
+    (tmp_path / "rentner.csv").write_text("Geburtstag;Jahresrente\n25.03.1951;9.000,00\n")
+    for sex, rate in (("male", 0.02), ("female", 0.01)):
+        (tmp_path / f"mortality-{sex}.csv").write_text(f"age,q\n0+,{rate}\n")
+    text = popfund.init(sorted(tmp_path.iterdir()), plan := tmp_path / "plan.toml")
+    plan.write_text(text.replace("# columns.birth_date", "columns.birth_date"))
+    inspection = popfund.check(plan)
+    assert inspection.membership["pensioners"]["annual_amount"] == 9000
+    assert [rates["rates"]["mortality"][-1] for rates in inspection.decrements] == pytest.approx([0.02, 0.01])

@@ -23,6 +23,7 @@ def comment(text: str) -> list[str]:
 class Entry:
     key: str  # dotted; empty for a file that has no place in the plan
     lines: list[str] = field(default_factory=list)
+    label: str = ""  # the file or sheet, where that may say which sex a table is for
     statuses: list[str] = field(default_factory=list)  # lines for [members.statuses]
     assets: float | None = None
     needs_male_share: bool = False

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -119,7 +120,9 @@ def _entries(source: DataFile, table: Table | None, files: Files, day: date) -> 
     ):
         with suppress(InputError):
             if entries := entries_of(source, files):
-                return entries
+                return [
+                    replace(entry, label=source.sheet or Path(str(source.file)).stem) for entry in entries
+                ]
     if source.sheet is None or (table is not None and (is_grid(table) or "age" in table)):
         return [member_entry(members, files, day)]
     passed_over = Entry("")

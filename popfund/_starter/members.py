@@ -4,6 +4,8 @@ import re
 from datetime import date
 from pathlib import PurePath
 
+import numpy as np
+
 from popfund._errors import InputError
 from popfund._readers.advice import setting, toml_key
 from popfund._readers.cells.text import PAY_LABEL, SEXES, code, words
@@ -111,6 +113,7 @@ def member_entry(source: MemberFile, files: Files, day: date) -> Entry:
     ]
     entry.spell_out(table, columns, asked)
     _spell_out_sexes(entry, table)
+    _offer_dates(entry, table, doubts)
     if any("set date_order" in doubt for doubt in doubts):
         entry.ask("no date shows whether the day or the month comes first. Keep one of these two lines.")
         entry.offer("date_order", "day_first")
@@ -127,6 +130,19 @@ def member_entry(source: MemberFile, files: Files, day: date) -> Entry:
         )
         entry.offer("ages", "completed")
     return entry
+
+
+def _offer_dates(entry: Entry, table: Table, doubts: list[str]) -> None:
+    """For missing ages or service: the earliest dates may be of birth, and the next of hire."""
+    missing = [
+        name
+        for name, lack in (("birth_date", "no 'age' column"), ("hire_date", "no 'service' column"))
+        if any(lack in doubt for doubt in doubts)
+    ]
+    dated = [place for place in table.unnamed() if missing and evidence.holds_dates(table, place)]
+    dated.sort(key=lambda place: np.nanmin(np.fmin(*table.date_readings(place).values())))
+    for name, place in zip(missing, dated, strict=False):
+        entry.offer(f"columns.{name}", table.reference(place))
 
 
 def _spell_out_sexes(entry: Entry, table: Table) -> None:

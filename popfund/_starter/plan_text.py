@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from popfund._readers.advice import setting, toml_key
+from popfund._readers.cells.text import sex_in
 from popfund._starter.entries import DECIDE, Entry, comment
 
 OPENING = "Written by `popfund init`. Settle each DECIDE, replace each sample, and run `popfund check` on it."
@@ -67,14 +68,13 @@ def _section(section: str, samples: dict[str, object], entries: list[Entry]) -> 
     sharing = Counter(entry.key for entry in entries)
     written = set()
     for entry in entries:
+        sexes = [sex_in(other.label) for other in entries if other.key == entry.key]
         if sharing[entry.key] > 1 and section in ("members", "entrants"):
             yield [f"[[{entry.key}]]", *entry.lines]
+        elif len(sexes) == 2 and set(sexes) == {0, 1}:
+            yield [f"[{entry.key}.{'female' if sex_in(entry.label) else 'male'}]", *entry.lines]
         elif entry.key in written:
-            question = (
-                f"{DECIDE}this is a second table for {entry.key}. If each is for one sex, head them "
-                f"[{entry.key}.male] and [{entry.key}.female]"
-            )
-            yield [*comment(question), *(f"# {line}" for line in (f"[{entry.key}]", *entry.lines))]
+            yield comment(f"{DECIDE}{entry.label} could also be {entry.key}, and is not used.")
         else:
             yield [f"[{entry.key}]", *entry.lines]
         written.add(entry.key)

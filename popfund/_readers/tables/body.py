@@ -162,7 +162,7 @@ def nearest_title(lines: list[str]) -> str:
 
 
 def _is_unlabelled_total(cells: pl.DataFrame, data: np.ndarray, last: int, named: list[int]) -> bool:
-    """A last row with no age or name of its own, in which some figure is the sum of those above."""
+    """A last row with no age or name of its own, in which each figure is the sum of those above."""
     line = _line(cells, last)
     if not named or line[0] or line[named[0]] or re.search(r"[A-Za-z]{4}", "".join(line)) or data.sum() < 3:
         return False
