@@ -259,13 +259,11 @@ def test_ias_19_spreads_a_back_loaded_formula_evenly():
             )
         )
 
-    # Unit credit spreads every formula evenly, so it agrees here and not where later years earn less.
-    rising, falling = (
-        measured(**{"benefit.accrual_steps": [{"from_service": 10, "accrual": rate}]})
-        for rate in (0.03, 0.01)
-    )
+    # Unit credit spreads a rising or capped formula evenly, so it agrees here and not where a cap ends accrual.
+    rising = measured(**{"benefit.accrual_steps": [{"from_service": 10, "accrual": 0.03}]})
+    capped = measured(**{"benefit.cap": 0.4})
     assert rising.ias19["obligation"] == pytest.approx(rising.low_default_risk["liability"])
-    assert falling.ias19["obligation"] > 1.02 * falling.low_default_risk["liability"]
+    assert capped.ias19["obligation"] > 1.02 * capped.low_default_risk["liability"]
     found = rising.ias19
     up, down = found["sensitivities"]["discount_rate"].values()
     assert found["duration"] == pytest.approx((down - up) / 0.01 * 1.04 / found["obligation"], rel=0.01)

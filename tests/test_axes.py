@@ -11,13 +11,15 @@ from provisions import CHANGES
 import popfund
 from popfund._funding import calculation
 from popfund._plan.plan import contents
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
+
+JAX_ALONE = ("population", "kernel", "programs", "traced", "canonical")
 
 
 def test_arrays_have_the_axes_that_signatures_name():
     functions = {}
     for name, module in list(sys.modules.items()):
-        if name.startswith(("popfund._rules.", "popfund._solver.")):
+        if name.startswith(("popfund._rules.", "popfund._solver.")) and not name.endswith(JAX_ALONE):
             members = [
                 *vars(module).values(),
                 *(m for c in vars(module).values() if isinstance(c, type) for m in vars(c).values()),

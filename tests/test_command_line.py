@@ -18,7 +18,7 @@ import popfund
 from popfund import _progress
 from popfund._funding.calculation import Calculation
 from popfund._plan.plan import contents
-from popfund._solver import programs, store
+from popfund._solver.compiled import programs, store
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from provisions import CHANGES
 from test_provisions import MEMBER, TOTAL, awkward_members
 
 import popfund
-from popfund._arrays import placement
+from popfund._arrays.placing import placement
 
 
 def both_ways(plan, monkeypatch, **settings):

@@ -10,7 +10,7 @@ import popfund
 from popfund._funding.calculation import Calculation
 from popfund._funding.single_rate import single_rate
 from popfund._plan.plan import contents
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 RISING = {
     "discount_curve": [{"term": 1, "rate": 0.0}, {"term": 10, "rate": 0.04}, {"term": 30, "rate": 0.09}]

@@ -10,7 +10,7 @@ from plans import SMALL, copy_of_small, refusal
 import popfund
 from popfund._plan.plan import contents
 from popfund._readers.series.scenarios import parse_values
-from popfund._solver import programs
+from popfund._solver.compiled import programs
 from popfund._sweep import workers
 
 RATES = {"economy.discount_rate": [0.05, 0.06, 0.07, 0.08]}

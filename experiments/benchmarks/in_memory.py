@@ -14,7 +14,7 @@ from peers import PEERS, numpy_loop
 import popfund
 from popfund._funding.calculation import Calculation
 from popfund._funding.derivatives import Inputs, gradients
-from popfund._funding.gradients import age_nudges, by_age
+from popfund._funding.exposures import age_nudges, by_age
 from popfund._plan.plan import contents
 
 MILLION = 1_000_000

@@ -3,7 +3,7 @@
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import INDIVIDUAL
 from popfund._funding.statement import policy_contribution
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 
 def contribution_due(calculation: Calculation) -> float | None:

@@ -17,7 +17,7 @@ from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._policy.course import course, method_of
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 HORIZON = 130  # years, within which today's members have all been paid
 POINT = 0.01

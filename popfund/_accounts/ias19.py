@@ -9,11 +9,11 @@ from popfund._accounts.shocks import SHOCKS
 from popfund._arrays.basis import Assumptions
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, liability
-from popfund._funding.gradients import shifted_liability
+from popfund._funding.exposures import shifted_liability
 from popfund._funding.single_rate import single_rate
 from popfund._plan.measures import Ias19
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import CAUSES, Wanted
+from popfund._solver.values.wanted import CAUSES, Wanted
 
 DIRECTIONS = {"up": 1, "down": -1}
 
@@ -61,4 +61,4 @@ def _member_contributions(timeline: Timeline) -> float:
 def _shocked(calculation: Calculation, shock: str, sign: int) -> float:
     """The obligation with one assumption moved."""
     moved = {group: SHOCKS[shock](terms, sign) for group, terms in calculation.plan.terms.items()}
-    return float(liability(calculation.traced(Wanted(("ias19",)), Assumptions(moved)), "ias19"))
+    return float(liability(calculation.nearby(Wanted(("ias19",)), Assumptions(moved)), "ias19"))

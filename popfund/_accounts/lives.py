@@ -7,16 +7,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from popfund._arrays.lives import Part, Weights
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.members import by_row, id_texts
 from popfund._plan.plan import Contents
 from popfund._readers.cells.text import as_known
 from popfund._readers.members.records import STATUSES, Members
-from popfund._solver.coming_year import EXITS
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Solved, Wanted
+from popfund._solver.values.wanted import EXITS, Wanted
 
 Amounts: TypeAlias = NDArray[np.float64]  # one for each member
 Rows: TypeAlias = NDArray[np.bool_]  # marks some of the members
@@ -93,8 +91,6 @@ def valued(
     """The totals, and a row for each member."""
     plan = calculation.plan
     solved = list(calculation.each_part(Wanted((method,), coming_year=coming_year, by_life=True)))
-    if coming_year:
-        solved = [(part, _with_commutation(plan, part, values)) for part, values in solved]
     renamed = {f"liability/{method}": "liability", f"coming_cost/{method}": "cost"}
     frames = []
     for status, values in by_row(calculation, solved, ["pv_benefits", *renamed, *EXPECTED]).items():
@@ -106,17 +102,6 @@ def valued(
     if len(twice := frame["id"].filter(frame["id"].is_duplicated())):
         raise InputError(f"{plan.label}: id {twice[0]!r} is in more than one file; matching needs each once")
     return calculation.checked(calculation.totals(solved)), frame
-
-
-def _with_commutation(plan: Contents, part: Part, solved: list[Solved]) -> list[Solved]:
-    """Adds the cash that each deferred member is assumed to take, if their pension starts mid-year."""
-    option = plan.terms[part.of.group].benefit.commutation
-    if part.status != "deferreds" or option is None:
-        return solved
-    (today,) = solved
-    mid_year_pension = np.sqrt(today.by_life["next_pension"]["pension"])
-    commuted: Weights = {"pension": option.share * option.factor * mid_year_pension}
-    return [today._replace(by_life=today.by_life | {"commuted": commuted})]
 
 
 def _records(members: Members, status: str) -> pl.DataFrame:

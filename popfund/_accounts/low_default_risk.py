@@ -7,12 +7,12 @@ from popfund._accounts.repricing import at_interest, repriced_liability
 from popfund._arrays.membership import membership
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import INDIVIDUAL, assets, liability
-from popfund._funding.gradients import shifted_liability
+from popfund._funding.exposures import shifted_liability
 from popfund._funding.statement import policy_contribution
 from popfund._plan.assumptions import Interest
 from popfund._policy.course import method_of
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import CAUSES, Wanted
+from popfund._solver.values.wanted import CAUSES, Wanted
 
 
 def low_default_risk(calculation: Calculation, interest: Interest) -> dict[str, Any]:

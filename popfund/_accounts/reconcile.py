@@ -19,7 +19,7 @@ from popfund._progress import reporting
 from popfund._readers.cells.dates import years_between
 from popfund._results.reconciliation import Reconciliation
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 
 class Valuations(NamedTuple):
@@ -164,7 +164,7 @@ def _priced(
     method = valuations.method
     so_far = float(liability(valuations.closing, method))
     changes = {}
-    for name, plan in reporting(changed, len(changed), "Repricing"):
+    for name, plan in reporting(changed, "Repricing"):
         timeline = _calculation(plan, method, by_member=by_member).solve(Wanted((method,)))
         repriced = float(liability(timeline, method))
         changes[name] = repriced - so_far

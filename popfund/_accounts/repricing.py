@@ -8,7 +8,7 @@ from popfund._funding.equation import ENTRY_AGE, liability
 from popfund._plan.assumptions import Interest
 from popfund._plan.plan import Contents
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 
 def at_interest(interest: Interest) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popfund._accounts.lives import IN_PAYMENT, Amounts, Lives, Rows
-from popfund._solver.coming_year import EXITS
+from popfund._solver.values.wanted import EXITS
 
 SOURCES = (
     "pay",

@@ -1,28 +1,44 @@
 """One class's assumptions, as arrays by age."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from copy import copy
+from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from popfund import _algebra as xp
 from popfund import _limits as limits
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._arrays.classes import Class
+from popfund._axes import ByAge
 from popfund._errors import InputError
-from popfund._plan.assumptions import IN_SERVICE, SEGMENT_STARTS, Economy
+from popfund._plan.assumptions import IN_SERVICE, Economy, Interest
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
-from popfund._plan.schema import Terms
+from popfund._plan.provisions import ConversionBasis, Share, plain_share
+from popfund._plan.schema import PlanFile, Terms
+from popfund._rates import discount
+from popfund._rates.discount import Discounting
 from popfund._rates.grid import Evaluator, Grid
+from popfund._rates.laws import Law, force_function
 from popfund._rates.schema import Rates
-from popfund._readers.cells.dates import calendar_time
+from popfund._readers.cells.dates import calendar_time, years_between
 from popfund._rules.eligibility import Standing
+from popfund._rules.member import Position
+from popfund._rules.thresholds import Thresholds, thresholds
 
 AGES = np.arange(limits.AGE + 2)
 YEARS_BACK = 80  # how far entry age costs look for mortality
 FORWARD = "forward_force"
+MORTALITY = (
+    "mortality",
+    "deferred_mortality",
+    "pensioner_mortality",
+    "disabled_mortality",
+    "survivor_mortality",
+)
 
 
 class Assumptions(NamedTuple):
@@ -33,72 +49,96 @@ class Assumptions(NamedTuple):
     """
 
     terms: Mapping[str, Terms]
-    nudges: Mapping[Any, Array] = {}
+    nudges: Mapping[Hashable, Array] = {}
+    earlier_force: Number | None = None  # of interest before today, under a curve: see `single_rate.py`
+    traced: bool = False  # whether JAX is tracing, so that loops are left to it
 
 
 class Decrement(NamedTuple):
     """The last entry along each of the last two axes applies from there on."""
 
     rate: Array  # [age, service, calendar year or years to retirement]; 0 where `certain`
-    certain: Array  # where the rate is 1
-    extra_force: Array  # [age]
-    gompertz_share: Array | None  # [age]: the part of the force that grows within the year
-    gompertz_growth: Array | None
+    certain: np.ndarray  # where the rate is 1
+    extra_force: ByAge
+    gompertz_share: ByAge | None  # the part of the force that grows within the year
+    gompertz_growth: ByAge | None
+    law: Law | None = None  # where it is a function, which `rate` only sums up by year
+    law_nudge: Array | None = None  # like `rate`: the force that nudges add to the function's
 
 
-def forward_force(economy: Economy, nudges: Mapping[Any, Array] | None = None) -> Array:
-    """[year]; the last applies from there on."""
+def discounting(economy: Economy, assumptions: Assumptions | None = None) -> Discounting:
     if curve := economy.discount_curve:
-        # In a year that holds a term, the force is the year's mean, so whole years' factors are exact.
-        terms = np.array([0, *(spot.term for spot in curve), economy.last_term + 1])
-        spots = xp.log1p(xp.stack([0.0, *(spot.rate for spot in curve), curve[-1].rate]))
-        nearness = np.array([np.interp(np.arange(terms[-1] + 1), terms, unit) for unit in np.eye(len(terms))])
-        force = (spots * terms) @ np.diff(nearness)
+        stated = discount.spot_curve([spot.term for spot in curve], [spot.rate for spot in curve])
     elif economy.segment_rates:
-        segments = np.searchsorted(SEGMENT_STARTS, np.arange(SEGMENT_STARTS[-1] + 1), side="right")
-        force = xp.log1p(xp.stack(economy.segment_rates))[segments]
-    elif economy.discount_rate is not None:
-        force = xp.log1p(xp.stack([economy.discount_rate]))
+        stated = discount.segments(economy.segment_rates)
+    elif economy.force_of_interest is not None:
+        stated = discount.level_force(economy.force_of_interest)
     else:
-        force = xp.stack([economy.force_of_interest])
-    if nudges and FORWARD in nudges:
-        force = onward(force, np.arange(max(len(force), len(nudges[FORWARD]))))
-        force = force + xp.padded(nudges[FORWARD], force.shape)
-    return force + economy.extra_force_of_interest
+        stated = discount.level_force(xp.log1p(cast(float, economy.discount_rate)))
+    forward = stated.forward + economy.extra_force_of_interest
+    earlier = None if assumptions is None else assumptions.earlier_force
+    if assumptions is not None and (nudge := assumptions.nudges.get(FORWARD)) is not None:
+        forward = xp.onward(forward, np.arange(max(len(forward), len(nudge))))
+        forward = forward + xp.padded(nudge, forward.shape)
+    return Discounting(forward, stated.jumps, earlier)
 
 
-def discount_steps(economy: Economy) -> Array | None:
-    """[year]: the further log discount on reaching each year, where spot rates step."""
-    if not economy.segment_rates:
-        return None
-    spots, years = xp.log1p(xp.stack(economy.segment_rates)), np.arange(SEGMENT_STARTS[-1] + 2)
-    return sum(
-        (years == start) * (start * (spots[place + 1] - spots[place]))
-        for place, start in enumerate(SEGMENT_STARTS)
-    )
+def forward_force(economy: Economy) -> Array:
+    """[year]; the last applies from there on."""
+    return discounting(economy).forward
 
 
-def onward(series: Array, years: Array) -> Array:
-    """Looks up a series whose first and last entries apply beyond its ends."""
-    return xp.take(series, np.clip(years, 0, len(series) - 1))
+def role_of(decrement: str) -> str:
+    return IN_SERVICE.get(decrement, "mortality")
+
+
+def every_basis(plan: Contents) -> Iterator["Basis"]:
+    for group in plan.terms:
+        for sex in (0, 1) if plan.by_sex else (None,):
+            yield Basis(plan, Class(group, sex))
 
 
 class Basis:
     """Tables are worked out on first use. What gives the problem its shape comes from the stated numbers."""
 
     def __init__(self, plan: Contents, of: Class, assumptions: Assumptions | None = None) -> None:
-        self.plan, self.of = plan, of
-        self.stated = plan.terms[of.group]
+        self.plan = plan
+        self.of = of
         self.assumptions = assumptions or Assumptions(plan.terms)
+        self.stated = plan.terms[of.group]
         self.terms = self.assumptions.terms[of.group]
-        self.settings: Any = self.assumptions.terms[BASE]
-        self.benefit, self.economy, self.timing = self.terms.benefit, self.terms.economy, plan.settings.timing
+        self.settings = cast(PlanFile, self.assumptions.terms[BASE])
+        self.benefit = self.terms.benefit
+        self.economy = self.terms.economy
+        self.timing = plan.settings.timing
+        self.static = False  # whether mortality stays as it is today
         self._grids: dict[tuple[str, int | None], Grid | None] = {}
         self._decrements: dict[tuple[str, int | None], Decrement | None] = {}
 
+    def converting(self, conversion: ConversionBasis) -> "Basis":
+        """The basis on which the plan exchanges one benefit for another."""
+        name = next(name for name, basis in self.benefit.conversion_bases.items() if basis is conversion)
+        nudges = {key: nudge for key, nudge in self.assumptions.nudges.items() if key != FORWARD}
+        converted = copy(self)
+        converted.__dict__.pop("discounting", None)
+        converted.stated = _on_conversion_basis(self.stated, self.stated.benefit.conversion_bases[name])
+        converted.terms = _on_conversion_basis(self.terms, conversion)
+        converted.economy = converted.terms.economy
+        converted.assumptions = Assumptions(self.assumptions.terms, {} if conversion.mortality else nudges)
+        converted.static = True
+        if conversion.mortality is not None:
+            converted._grids = {}
+            converted._decrements = {}
+        return converted
+
     @cached_property
-    def forward_force(self) -> Array:
-        return forward_force(self.economy, self.assumptions.nudges)
+    def thresholds(self) -> Thresholds:
+        key = "thresholds", self.stated.benefit.leaves(), self.stated.decrements.leaves()
+        return self.plan.files.recent(key, lambda: thresholds(self.stated))
+
+    @cached_property
+    def discounting(self) -> Discounting:
+        return discounting(self.economy, self.assumptions)
 
     @cached_property
     def stated_drift(self) -> float:
@@ -107,7 +147,7 @@ class Basis:
         return float(np.abs(forward_force(economy) - np.log1p(economy.pension_increases)).max())
 
     @property
-    def salary_force(self) -> Array:
+    def salary_force(self) -> Number:
         return xp.log1p(self.economy.salary_growth) if self.plan.salaried else 0.0
 
     @property
@@ -121,6 +161,12 @@ class Basis:
         return 0 if self.of.sex is None else -older if self.of.sex else older
 
     @cached_property
+    def years_since_dates(self) -> dict[date, float]:
+        """Since each date at which the terms changed. The day after the valuation date counts as today."""
+        today = self.plan.settings.valuation_date
+        return {day: max(float(years_between(day, today)), 0.0) for day in self.stated.benefit.dates}
+
+    @cached_property
     def calendar_years(self) -> range | None:
         """The years for which generational mortality is worked out."""
         if (day := self.plan.settings.valuation_date) is None:
@@ -131,8 +177,12 @@ class Basis:
     @cached_property
     def years_since_first(self) -> float:
         """From the first of those years to the valuation date."""
-        day, years = self.plan.settings.valuation_date, self.calendar_years
-        return 0.0 if day is None or years is None else calendar_time(day) - years.start
+        day = self.plan.settings.valuation_date
+        return (
+            0.0
+            if day is None or self.calendar_years is None
+            else calendar_time(day) - self.calendar_years.start
+        )
 
     def grid(self, rates: Rates, role: str, sex: int | None, key: str = "") -> Grid:
         standing = Standing.of(self.stated.benefit) if role == "retirement" else None
@@ -150,13 +200,16 @@ class Basis:
 
     def stated_grid(self, name: str, sex: int | None) -> Grid | None:
         if (name, sex) not in self._grids:
-            rates = getattr(self.stated.decrements, self.stated.decrements.source_of(name))
-            role = IN_SERVICE.get(name, "mortality")
-            self._grids[name, sex] = rates and self.grid(rates, role, sex, f"decrements.{name}")
+            rates = self.stated.decrements.rates_for(name)
+            self._grids[name, sex] = rates and self.grid(rates, role_of(name), sex, f"decrements.{name}")
         return self._grids[name, sex]
 
-    def decrement(self, name: str, *, spouse: bool = False) -> Decrement | None:
-        return self.decrement_of(name, self.spouse_sex if spouse else self.of.sex)
+    def decrement(self, name: str) -> Decrement | None:
+        return self.decrement_of(name, self.of.sex)
+
+    def mortality(self, name: str, sex: int | None) -> Decrement:
+        table = cast(Decrement, self.decrement_of(name, sex))
+        return self.as_today(table) if self.static else table
 
     def decrement_of(self, name: str, sex: int | None) -> Decrement | None:
         source = self.stated.decrements.source_of(name)
@@ -167,44 +220,53 @@ class Basis:
     def _decrement(self, name: str, sex: int | None) -> Decrement | None:
         if (stated := self.stated_grid(name, sex)) is None:
             return None
-        rates, grid = getattr(self.terms.decrements, name), stated
-        if rates is not getattr(self.stated.decrements, name):
-            grid = self.grid(rates, IN_SERVICE.get(name, "mortality"), sex)
-        rate, extra, nudges = grid.rate, grid.extra_force, self.assumptions.nudges
+        rates = getattr(self.terms.decrements, name)
+        grid = (
+            stated if rates is getattr(self.stated.decrements, name) else self.grid(rates, role_of(name), sex)
+        )
+        rate = grid.rate
+        extra_force = grid.extra_force
+        nudges = self.assumptions.nudges
         if (name, sex, "by_force") in nudges:
-            extra = extra + nudges[name, sex, "by_force"]
+            extra_force = extra_force + nudges[name, sex, "by_force"]
             rate = rate * (1 + nudges[name, sex, "by_log_rate"][:, None, None])
             rate = rate + nudges[name, sex, "by_rate"][:, None, None]
         certain = stated.rate >= 1
         rate = xp.where(certain, 0.0, xp.minimum(rate, 1 - 1e-15))
+        if (law := force_function(rates, role_of(name), sex, f"decrements.{name}")) is not None:
+            added = extra_force[:, None, None] + xp.log1p(-grid.rate) - xp.log1p(-rate)
+            return Decrement(rate, certain, extra_force, None, None, law, added if nudges else None)
         if not any(part.makeham for part in rates.walk()):
-            return Decrement(rate, certain, extra, None, None)
-        return Decrement(rate, certain, extra, grid.gompertz_share, grid.gompertz_growth)
+            return Decrement(rate, certain, extra_force, None, None)
+        return Decrement(rate, certain, extra_force, grid.gompertz_share, grid.gompertz_growth)
 
     def as_today(self, mortality: Decrement) -> Decrement:
         """Mortality as it stands on the valuation date."""
         year = min(round(self.years_since_first), mortality.rate.shape[2] - 1)
-        now = slice(None), slice(None), slice(year, year + 1)
-        return mortality._replace(rate=xp.part(mortality.rate, now), certain=mortality.certain[now])
+        now = np.s_[:, :, year : year + 1]
+        return mortality._replace(rate=mortality.rate[now], certain=mortality.certain[now])
 
     def end_of_life(self, name: str, sex: int | None) -> float:
-        grid = self.stated_grid(name, sex)
-        assert grid is not None
+        grid = cast(Grid, self.stated_grid(name, sex))
         certain = AGES[(grid.rate[:, 0].min(axis=1) >= 1) & (grid.gaps == "")]
         return float(min([self.stated.decrements.last_age, *certain[:1]]))
 
-    def stated_force(self, name: str, sex: int | None) -> Array:
+    def stated_force(self, name: str, sex: int | None) -> np.ndarray:
         """[age]: the greatest force at each, apart from exits at an instant."""
         if (grid := self.stated_grid(name, sex)) is None:
             return np.zeros(len(AGES))
         rate = grid.rate
         if name not in IN_SERVICE:
             rate = rate[:, :, [min(round(self.years_since_first), rate.shape[2] - 1)]]
+        elif self.stated.decrements.rates_for(name).has_function:  # type: ignore[union-attr]
+            entry_age = AGES[:, None, None] - np.arange(rate.shape[1])[:, None]
+            rate = rate * (entry_age >= self.plan.youngest_entry - 1)
         return np.abs(grid.extra_force - np.log1p(-np.where(rate < 1, rate, 0.0).max(axis=(1, 2))))
 
     def greatest_force_in_service(self) -> float:
         force = {name: self.stated_force(name, self.of.sex) for name in ("mortality", *IN_SERVICE)}
-        retiring = np.maximum(force["retirement"], force["early_retirement"])
+        in_window = force["retirement"] + force["drop_entry"]
+        retiring = np.max([in_window, force["early_retirement"], force["retirement_after_window"]], axis=0)
         benefit = self.stated.benefit
         together = benefit.withdrawal_when_eligible or not benefit.has_retirement_rules
         leaving = retiring + force["withdrawal"] if together else np.maximum(retiring, force["withdrawal"])
@@ -215,24 +277,58 @@ class Basis:
     @cached_property
     def first_retirement(self) -> float:
         """The first age with any rate or share of retirement."""
-        first = [
-            self.stated.benefit.retirement_age,
-            *(s.age for s in self.stated.decrements.retirement_shares),
-        ]
-        for grid in filter(
-            None, (self.stated_grid(n, self.of.sex) for n in ("retirement", "early_retirement"))
-        ):
-            first += list(AGES[grid.rate.any(axis=(1, 2))][:1])
-        return float(min(first))
+        ages = [self.stated.benefit.retirement_age]
+        ages += [step.age for step in self.stated.decrements.retirement_shares]
+        for name in (name for name, role in IN_SERVICE.items() if role == "retirement"):
+            if (grid := self.stated_grid(name, self.of.sex)) is not None:
+                ages += list(AGES[grid.rate.any(axis=(1, 2))][:1])
+        return float(min(ages))
+
+    @property
+    def _rises_key(self) -> str:
+        return "economy.merit" if self.economy.merit else "economy.total_pay_rises"
+
+    @property
+    def general_rise(self) -> Number:
+        """The force of growth that is added to the plan's scale of rises."""
+        return 0.0 if self.economy.total_pay_rises else self.salary_force
 
     @cached_property
     def pay_rises(self) -> Array:
         """[age, service]: the force of growth of a member's pay."""
-        economy = self.economy
-        force = np.zeros((len(AGES), 1)) + (0.0 if economy.total_pay_rises else self.salary_force)
-        if (rates := economy.merit or economy.total_pay_rises) is None:
+        force = np.zeros((len(AGES), 1)) + self.general_rise
+        if (rates := self.economy.merit or self.economy.total_pay_rises) is None:
             return force
-        grid = self.grid(
-            rates, "merit", self.of.sex, "economy.merit" if economy.merit else "economy.total_pay_rises"
-        )
+        grid = self.grid(rates, "merit", self.of.sex, self._rises_key)
         return force + xp.log1p(grid.rate[:, :, 0]) + grid.extra_force[:, None]
+
+    @property
+    def pay_law(self) -> Law | None:
+        """Where the scale of rises is a function."""
+        rates = self.economy.merit or self.economy.total_pay_rises
+        return rates and force_function(rates, "merit", self.of.sex, self._rises_key)
+
+    def share(self, share: Share, position: Position) -> Number:
+        """A number, or a table's entry by sex and completed years of age and service."""
+        if not isinstance(share, Rates):
+            return plain_share(share, self.of.sex)
+        table = self.grid(share, "share", self.of.sex).rate
+        place = np.clip(position.age_reached, 0, AGES[-1]).astype(int)
+        if (services := table.shape[1]) > 1:
+            served = np.clip(position.age_reached - position.entry_age, 0, services - 1).astype(int)
+            place = place * services + served
+        return xp.take(table, place)
+
+    def varies_with_service(self, share: Share) -> bool:
+        return isinstance(share, Rates) and self.grid(share, "share", self.of.sex).rate.shape[1] > 1
+
+
+def _on_conversion_basis(terms: Terms, conversion: ConversionBasis) -> Terms:
+    interest = dict.fromkeys(Interest.model_fields) | {"discount_rate": conversion.discount_rate}
+    economy = terms.economy.model_copy(update=interest | {"extra_force_of_interest": 0.0})
+    decrements = terms.decrements
+    if conversion.mortality is not None:
+        decrements = decrements.model_copy(
+            update=dict.fromkeys(MORTALITY) | {"mortality": conversion.mortality}
+        )
+    return terms.model_copy(update={"economy": economy, "decrements": decrements})

@@ -18,7 +18,7 @@ from popfund._axes import TOLERANCE
 from popfund._errors import SCREENFUL, InputError, nearest
 from popfund._plan.groups import BASE, crossed, dimensions
 from popfund._plan.plan import Contents
-from popfund._plan.schema import PlanFile
+from popfund._plan.schema import Group, PlanFile
 from popfund._readers.cells.dates import years_between
 from popfund._readers.members.records import CROSSED, UNKNOWN_SEX, Members
 
@@ -40,20 +40,40 @@ def hire_dates(settings: PlanFile) -> list[date]:
     return sorted(filter(None, days), reverse=True)
 
 
+def _years_ago(settings: PlanFile) -> np.ndarray:
+    return np.array([float(years_between(day, settings.valuation_date)) for day in hire_dates(settings)])
+
+
+def years_since_hire(plan: Contents, members: Members) -> np.ndarray:
+    """For inactive members: as far as their rows settle their tier, and otherwise NaN."""
+    blank = np.full(len(members), np.nan)
+    hired = blank if members.years_since_hire is None else members.years_since_hire
+    if members.years_since_leaving is None:
+        return hired
+    left = members.years_since_leaving
+    service = blank if members.service_at_leaving is None else members.service_at_leaving
+    hired = np.where(np.isnan(hired), left + service, hired)
+    left_before_every_date = left >= _years_ago(plan.settings).max(initial=0.0)
+    return np.where(np.isnan(hired) & left_before_every_date, left + 1, hired)
+
+
 class Sorter:
     """Gives every point of a file the number of its kind."""
 
     def __init__(self, plan: Contents, members: Members, status: str) -> None:
+        self.plan = plan
         self.members = members
-        days = hire_dates(plan.settings)
-        self.years_ago = np.array([float(years_between(day, plan.settings.valuation_date)) for day in days])
-        periods: list[int | None] = list(range(len(days) + 1))
-        if status != "actives":
-            periods = [0 if status == "entrants" else None]
-        self.dated = len(periods) > 1
-        named = self._named_groups(plan)
+        self.status = status
+        self.years_ago = _years_ago(plan.settings)
+        periods: list[int | None] = list(range(len(self.years_ago) + 1))
+        if status == "entrants":
+            periods = [0]
+        elif status != "actives":
+            has_dates = members.years_since_hire is not None or members.years_since_leaving is not None
+            periods = [*periods, None] if has_dates and len(periods) > 1 else [None]
         self.periods = len(periods)
         self.sexes = (UNKNOWN_SEX,) if members.sex is None else (0, 1, UNKNOWN_SEX)
+        named = self._named_groups(plan)
         self.kinds = tuple(
             Kind(name, period, sex) for name in named for period in periods for sex in self.sexes
         )
@@ -88,7 +108,11 @@ class Sorter:
     def __call__(self, points: Points) -> Array:
         members, rows = self.members, points.rows
         kind: Array = 0 if members.group is None else members.group[rows].astype(np.intp) * self.periods
-        if self.dated:
+        if self.periods > 1 and self.status != "actives":
+            hired = years_since_hire(self.plan, members.take(np.arange(len(members))[rows]))
+            period = np.searchsorted(self.years_ago, hired - TOLERANCE)
+            kind = kind + np.where(np.isnan(hired), self.periods - 1, period)
+        elif self.periods > 1:
             hired = points.service if members.years_since_hire is None else members.years_since_hire[rows]
             kind = kind + np.searchsorted(self.years_ago, hired - TOLERANCE)
         if members.sex is not None:
@@ -107,12 +131,11 @@ def shares(plan: Contents, settings: PlanFile, kind: Kind, status: str) -> dict[
         sexes = {kind.sex: 1.0}
     elif plan.by_sex:
         male = settings.entrants.male_share if status == "entrants" else None
-        male = settings.members.male_share if male is None else male
+        male = settings.members.share_of_men(status) if male is None else male
         if male is None:
             source = plan.members[status].source if status in plan.members else "members.actives"
-            raise InputError(
-                f"{source}: the plan's rates differ by sex; add a sex column, or set members.male_share"
-            )
+            name = "members.male_share" + f".{status}" * (settings.members.male_share is not None)
+            raise InputError(f"{source}: the plan's rates differ by sex; add a sex column, or set {name}")
         sexes = {0: male, 1: 1 - male}
     return {Class(group, sex): a * b for group, a in groups.items() for sex, b in sexes.items()}
 
@@ -134,17 +157,24 @@ def shares_within(plan: Contents, settings: PlanFile, kind: Kind, names: list[st
     joined = []
     for name in names:
         group = plan.settings.groups[name]
-        if not (group.hired_from or group.hired_before):
+        if not group.is_tier:
             member = group.share is not None
+        elif kind.period is None:
+            member = group.inactive_share is not None
         else:
             first = days.index(group.hired_before) + 1 if group.hired_before else 0
             last = days.index(group.hired_from) if group.hired_from else len(days)
-            member = kind.period is not None and first <= kind.period <= last
+            member = first <= kind.period <= last
         if member:
             joined.append(name)
 
+    def share_of(group: Group) -> float:
+        share = 1.0 if group.share is None else group.share
+        undated = kind.period is None and group.inactive_share is not None
+        return share * group.inactive_share if undated else share  # type: ignore[operator]
+
     def among(source: PlanFile) -> dict[str, Any]:
-        return {name: 1.0 if (share := source.groups[name].share) is None else share for name in joined}
+        return {name: share_of(source.groups[name]) for name in joined}
 
     if (total := sum(among(plan.settings).values())) > 1 + TOLERANCE:
         raise InputError(

@@ -1,45 +1,51 @@
 """A plan as the parts that the solver works through."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array
-from popfund._arrays import placement
-from popfund._arrays.alone import batch_of
+from popfund import _limits as limits
+from popfund._arrays import generations
+from popfund._arrays.basis import Basis, forward_force
 from popfund._arrays.classes import SHAPE, Class, Kind, Sorter, shares
-from popfund._arrays.lives import SERVING, Batch, Extent, Holding, Part
+from popfund._arrays.generations import HEADCOUNT_YEARS, Changes, Generation
+from popfund._arrays.inactive_terms import with_dated_pensions
+from popfund._arrays.lives import SERVING, Allocation, Batch, Extent, Part
 from popfund._arrays.mesh import cell_nodes, gauss, lagrange
-from popfund._arrays.placement import Limits, Placement
-from popfund._arrays.proportion import Apart, out_of_proportion
-from popfund._arrays.resolution import resolve
-from popfund._arrays.rows import Rows
-from popfund._arrays.spread import Spread, Window
+from popfund._arrays.pieces import occupied_lives, pieces
+from popfund._arrays.placing import placement
+from popfund._arrays.placing.alone import batch_of
+from popfund._arrays.placing.placement import Limits, Placement
+from popfund._arrays.placing.proportion import Apart, limit_growth, out_of_proportion
+from popfund._arrays.placing.rows import Rows
+from popfund._arrays.placing.spread import Spread, Window
+from popfund._arrays.resolution import choice_depends_on_date, depends_on_date, resolve
 from popfund._axes import NEVER, TOLERANCE
 from popfund._errors import InputError, Problems
+from popfund._plan.experience import stress_of
 from popfund._plan.groups import BASE
-from popfund._plan.plan import Contents, stated_rates
-from popfund._readers.cells.dates import years_between
+from popfund._plan.plan import Contents
+from popfund._plan.population import Shape
 from popfund._readers.members.records import STATUSES, Members
 from popfund._rules.payments import PERIODS
 
-HEADCOUNT_YEARS = 200  # how long the head count is held exactly, before entrants simply grow
-LIMITED_SPACING = 3  # years between generations, where a limit in money may start to bind
-
-
-class Generation(NamedTuple):
-    """One year's entrants. Other years are interpolated between those that are solved."""
-
-    year: int
-    basis_year: float  # where their mortality and limits in money are read from
+ORDER = (*SERVING, "deferreds", "drop", *STATUSES, "balances")
+SPARE_SERVICE = 5  # years, by which a function's parameters may add to past service under `model`
 
 
 class Layout:
-    def __init__(self, plan: Contents, *, refinement: int = 0, by_member: bool = False) -> None:
-        self.plan, self.entrants, self.by_member = plan, plan.settings.entrants, by_member
-        self.resolution = resolve(plan, refinement, by_member=by_member)
+    """`any_pay` lays the plan out for every basis of pay and of its limits, as `model` may need."""
+
+    def __init__(
+        self, plan: Contents, *, refinement: int = 0, by_member: bool = False, any_pay: bool = False
+    ) -> None:
+        self.plan = plan
+        self.entrants = plan.settings.entrants
+        self.by_member = by_member
+        self._other_bases = None if any_pay else _experienced(plan)
+        self.resolution = resolve(plan, refinement, by_member=by_member, one_basis=self._other_bases == [])
         self.mesh = self.resolution.mesh
         self.placements: dict[str, Placement] = {}
         self.parts: list[Part] = []
@@ -50,32 +56,43 @@ class Layout:
                 self.parts += self._parts_of(status, self.placements[status])
         problems.raise_any()
         if plan.shape:
-            self.parts += self._shape()
+            self.parts += self._shape(plan.shape)
         if self.entrants.pattern == "stationary":
             self.parts += self._stationary()
+        if self.entrants.youngest_age is not None:
+            self.parts += self._hired_by_function(self.entrants.youngest_age)
         if not self.parts:
             raise InputError(f"{plan.label}: every count of members and entrants is 0")
-        self.parts.sort(key=lambda part: [*SERVING, *STATUSES, "balances"].index(part.status))
+        self.parts.sort(key=lambda part: ORDER.index(part.status))
         self.extents = self._extents()
         self.classes = list(dict.fromkeys(part.of for part in self.parts))
+        self.parts = [dated for part in self.parts for dated in self._dated_where_needed(part)]
 
     def _extents(self) -> dict[str, dict[Class, Extent]]:
-        found: dict[str, dict[Class, Extent]] = {}
+        extents: dict[str, dict[Class, Extent]] = {}
         for part in self.parts:
-            for holding in part.holdings:
-                known = found.setdefault(part.status, {})
-                known[part.of] = known.get(part.of, holding.extent).joined(holding.extent)
-        return found
+            for allocation in part.allocations:
+                by_class = extents.setdefault(part.status, {})
+                by_class[part.of] = by_class.get(part.of, allocation.extent).joined(allocation.extent)
+        return extents
 
     @property
     def generational(self) -> bool:
-        terms = (self.plan.terms[of.group] for of in self.classes)
-        return any(rates.generational for own in terms for rates in stated_rates(own).values())
+        return any(self.plan.terms[of.group].decrements.change_with_time for of in self.classes)
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether any term of the model is a function, besides the actives' shape."""
+        terms = [self.plan.terms[of.group] for of in self.classes]
+        rates = [rates for group in terms for rates in group.decrements.named().values()]
+        rates += [rises for group in terms if (rises := group.economy.merit or group.economy.total_pay_rises)]
+        served = self.plan.shape is not None and callable(self.plan.shape.past_service)
+        return served or self.entrants.function is not None or any(part.has_function for part in rates)
 
     @property
     def frozen(self) -> bool:
         """Whether later entrants are valued on the basis of an earlier year's."""
-        return self.generational or self._limited
+        return self.generational or self.entrants.function is not None
 
     @property
     def statuses(self) -> list[str]:
@@ -88,79 +105,136 @@ class Layout:
         return [group for group in self.plan.terms if group in used]
 
     @property
+    def by_level_of_pay(self) -> bool:
+        return any(part.pay_nodes is not None for part in self.parts)
+
+    @property
     def doubtful(self) -> bool:
         """Whether the totals need a second solve before they can be trusted."""
-        on_mesh = any(not part.batch.alone or part.from_nodes is not None for part in self.parts)
+        on_mesh = any(not part.batch.dated or part.from_nodes is not None for part in self.parts)
         banded = any(placed.rows.banded for placed in self.placements.values())
-        limited = "entrants" in self.extents and self._limited
-        limited |= any(part.pay_nodes is not None for part in self.parts)
-        return limited or self.resolution.points < 3 or (self.resolution.doubtful and (on_mesh or banded))
+        approximate = self.limited_entrants or self.by_level_of_pay or self.has_functions
+        return approximate or self.resolution.points < 3 or (self.resolution.doubtful and (on_mesh or banded))
 
     def _placed(self, status: str, members: Members) -> Placement:
-        plan, settings, resolution = self.plan, self.plan.settings, self.resolution
-        benefits = [terms.benefit for terms in plan.terms.values()]
-        days = [
-            terms.before for benefit in benefits for terms in benefit.earlier_service if status == "actives"
-        ]
-        earlier = {day: float(years_between(day, settings.valuation_date)) for day in sorted(days)}
-        rows, yearly = Rows(members, Sorter(plan, members, status), earlier), settings.timing.yearly
-        all_leave = min([*resolution.cliffs.exit_ages, *(benefit.retirement_age for benefit in benefits)])
-        last_age = min(terms.decrements.last_age for terms in plan.terms.values())
-        periods = {PERIODS[benefit.payments] for benefit in benefits}
-        period = periods.pop() if len(periods) == 1 else 0.0
-        limits = Limits(
-            all_leave + placement.LONG_OVERDUE,
-            min(last_age, 110) - placement.NEAR_THE_END,
-            placement.OLD_BENEFICIARY if self.by_member else NEVER,
-            period,
-        )
-        reasons = out_of_proportion(plan, members) if status in SERVING else Apart(np.False_, np.False_)
-        apart = bool(reasons.either.any()) or (status == "entrants" and self._limited)
+        plan = self.plan
+        yearly = plan.settings.timing.yearly
+        if status not in (*SERVING, "balances"):
+            members = with_dated_pensions(plan, members)
+        bases = [Basis(plan, Class(group, None)) for group in plan.terms] if status == "actives" else []
+        breaks = tuple(sorted({years for basis in bases for years in basis.years_since_dates.values()}))
+        rows = Rows(members, Sorter(plan, members, status), breaks)
+        reasons = Apart(np.False_, np.False_)
+        if status in SERVING:
+            reasons = out_of_proportion(plan, members, self._other_bases)
+        apart = bool(reasons.either.any()) or (status == "entrants" and self.limited_entrants)
+        ages = self._ages_for_solving_alone()
 
         def place() -> Placement:
             if status == "actives":
-                return placement.place_actives(rows, resolution, reasons, limits, yearly=yearly)
+                return placement.place_actives(rows, self.resolution, reasons, ages, yearly=yearly)
             if status == "entrants":
-                return placement.place_entrants(rows, resolution, apart=apart, yearly=yearly)
-            return placement.place_inactives(rows, resolution, limits, yearly=yearly)
+                return placement.place_entrants(rows, self.resolution, apart=apart, yearly=yearly)
+            return placement.place_inactives(
+                rows, self.resolution, ages, lambda kind: self._stay_in_drop(kind, rows), yearly=yearly
+            )
 
-        sorting = rows.sorter.kinds, tuple(rows.sorter.years_ago), tuple(earlier.items())
-        geometry = (
-            resolution._replace(points=0, doubtful=False),
-            limits,
-            yearly,
-            apart,
-            *(np.packbits(own).tobytes() for own in reasons),
-        )
+        stays = tuple(terms.benefit.drop and terms.benefit.drop.years for terms in plan.terms.values())
+        sorting = status, rows.sorter.kinds, tuple(rows.sorter.years_ago), breaks, stays
+        chosen = tuple(np.packbits(reason).tobytes() for reason in reasons)
+        geometry = self.resolution._replace(points=0, doubtful=False), ages, yearly, apart, chosen
         return plan.files.recent((members, sorting, geometry), place, large=True)
 
-    @cached_property
-    def _limited(self) -> bool:
-        """Whether a limit in money could bind for any generation of entrants."""
-        if (table := self.plan.members.get("entrants")) is None:
-            return False
-        if not any(terms.benefit.has_money_limits for terms in self.plan.terms.values()):
-            return False
-        drifts = [np.log1p(self.plan.settings.economy.salary_growth)]
-        drifts += [
-            drifts[0] - np.log1p(t.benefit.pay_cap.growth)
-            for t in self.plan.terms.values()
-            if t.benefit.pay_cap
-        ]
-        reach = np.exp(
-            np.array([0, min(drifts), max(drifts[1:], default=0)]) * self.entrants.freeze_after_years
+    def _ages_for_solving_alone(self) -> Limits:
+        terms = self.plan.terms.values()
+        all_leave = min(
+            [*self.resolution.cliffs.exit_ages, *(group.benefit.retirement_age for group in terms)]
         )
-        return any(out_of_proportion(self.plan, table.paid(scale)).either.any() for scale in reach)
+        last_age = min(group.decrements.last_age for group in terms)
+        periods = {PERIODS[group.benefit.payments] for group in terms}
+        return Limits(
+            active=all_leave + placement.LONG_OVERDUE,
+            inactive=min(last_age, 110) - placement.NEAR_THE_END,
+            beneficiary=placement.OLD_BENEFICIARY if self.by_member else NEVER,
+            period=periods.pop() if len(periods) == 1 else 0.0,
+        )
+
+    def _stay_in_drop(self, kind: Kind, rows: Rows) -> float:
+        """The mean over the groups that these participants are shared between."""
+        years = 0.0
+        for of, share in shares(self.plan, self.plan.settings, kind, rows.sorter.status).items():
+            if (drop := self.plan.terms[of.group].benefit.drop) is None:
+                whose = f"groups.{of.group}." if of.group else ""
+                raise InputError(
+                    f"{rows.members.source} has participants in a DROP, so {whose}benefit.drop is needed"
+                )
+            years += share * drop.years
+        return years
+
+    @cached_property
+    def _limits_drift(self) -> list[float]:
+        """How fast entrants' pay gains on each limit in money, on every basis."""
+        plans = [self.plan, *(self._other_bases or [])]
+        rises = [np.log1p(plan.settings.economy.salary_growth) for plan in plans]
+        benefits = [terms.benefit for terms in self.plan.terms.values() if terms.benefit.has_money_limits]
+        return [
+            rise - np.log1p(growth)
+            for benefit in benefits
+            for growth in limit_growth(benefit)
+            for rise in rises
+        ]
+
+    @cached_property
+    def _years_of_entrants(self) -> int:
+        """Beyond these, entrants count for too little for a limit in money to matter."""
+        if self._other_bases is None:
+            return limits.YEARS
+        return max(generations.years_of_weight(self._margin), self.entrants.freeze_after_years)
+
+    @property
+    def _margin(self) -> float:
+        economy = self.plan.settings.economy
+        growth = np.log1p(economy.salary_growth) * self.plan.salaried + np.log1p(self.entrants.growth)
+        return float(forward_force(economy)[-1] - growth)
+
+    @cached_property
+    def limited_entrants(self) -> bool:
+        """Whether a limit in money could bind for any generation of entrants."""
+        if (table := self.plan.members.get("entrants")) is None or not self._limits_drift:
+            return False
+        caps = [np.log1p(t.benefit.pay_cap.growth) for t in self.plan.terms.values() if t.benefit.pay_cap]
+        rises = [np.log1p(p.settings.economy.salary_growth) for p in (self.plan, *(self._other_bases or []))]
+        drifts = 0.0, min(*rises, 0.0), max(max(rises) - min(caps, default=np.inf), 0.0)
+        return any(
+            out_of_proportion(self.plan, table.paid(scale), self._other_bases).either.any()
+            for scale in np.exp(np.array(drifts) * self._years_of_entrants)
+        )
 
     def _classes(self, kind: Kind, status: str) -> list[Class]:
         return list(shares(self.plan, self.plan.settings, kind, status))
 
     def _parts_of(self, status: str, placed: Placement) -> Iterator[Part]:
-        for batch, holding in placed.batches:
-            for of in self._classes(holding.kind, status):
-                yield Part(of, status, batch, [holding])
+        for batch, allocation in placed.batches:
+            for of in self._classes(allocation.kind, status):
+                yield Part(of, status, batch, [allocation])
         for spread in placed.spreads:
             yield from self._on_mesh(status, spread)
+
+    def _dated_where_needed(self, part: Part) -> Iterator[Part]:
+        terms = self.plan.terms[part.of.group]
+        if part.batch.dated or not depends_on_date(terms):
+            yield part
+            return
+        occupied = occupied_lives(part)
+        years_ago = min(Basis(self.plan, part.of).years_since_dates.values(), default=NEVER)
+        served_earlier = (occupied & (part.batch.service_today > years_ago + TOLERANCE)).any()
+        # Only totals are wanted of bands and densities, and their value hardly turns on a marginal choice.
+        rows = self.placements[part.status].rows if part.status in self.placements else None
+        as_members = self.by_member or (rows is not None and not rows.banded) or terms.economy.last_term > 0
+        if served_earlier or (as_members and choice_depends_on_date(terms)):
+            yield from (part._replace(piece=piece) for piece in pieces(part.batch, occupied))
+        else:
+            yield part
 
     def _on_mesh(self, status: str, spread: Spread) -> Iterator[Part]:
         kinds: dict[Class, list[int]] = {}
@@ -173,58 +247,65 @@ class Layout:
             else:
                 yield from self._by_age_on_mesh(of, status, spread, numbers)
 
-    def _holding(self, window: Window) -> Holding:
-        spread = window.spread
-        occupied = spread.occupied[window.kind]
-        ages = spread.mesh.edge(spread.cells[occupied.any(axis=1)])
-        entry = spread.mesh.edge(spread.cells[occupied.any(axis=0)]).min() if spread.by_entry else ages.min()
-        extent = Extent(float(ages.min()), float(ages.max()), max(float(entry), spread.rows.span()[0]))
-        return Holding(spread.rows.sorter.kinds[window.kind], window.weights(), extent, window)
-
     def _actives_on_mesh(self, of: Class, spread: Spread, kinds: list[int]) -> Iterator[Part]:
-        mesh, occupied = spread.mesh, spread.occupied[kinds].any(axis=0)
-        for part in range(len(mesh.cuts)):
-            ages = np.flatnonzero((spread.cells % len(mesh.cuts) == part) & occupied.any(axis=1))
-            if len(ages):
-                entries = np.flatnonzero(occupied[ages].any(axis=0))
-                first_age, entry, _ = mesh.careers(part, spread.cells[entries])
-                today = spread.cells[ages] // len(mesh.cuts) - int(np.floor(first_age[0]))
-                holdings = [self._holding(Window(spread, kind, ages, entries)) for kind in kinds]
-                yield Part(
-                    of,
-                    "actives",
-                    Batch(first_age, entry, today[None], False),
-                    holdings,
-                    pay_nodes=spread.pay_nodes,
-                )
+        mesh = spread.mesh
+        occupied = spread.occupied[kinds].any(axis=0)
+        for cell_of_year in range(len(mesh.cuts)):
+            ages = np.flatnonzero((spread.cells % len(mesh.cuts) == cell_of_year) & occupied.any(axis=1))
+            if not len(ages):
+                continue
+            entries = np.flatnonzero(occupied[ages].any(axis=0))
+            first_age, entry_age, _ = mesh.careers(cell_of_year, spread.cells[entries])
+            today = spread.cells[ages] // len(mesh.cuts) - int(np.floor(first_age[0]))
+            allocations = [_allocation(Window(spread, kind, ages, entries)) for kind in kinds]
+            batch = Batch(first_age, entry_age, today[None], dated=False)
+            yield Part(of, "actives", batch, allocations, pay_nodes=spread.pay_nodes)
 
     def _by_age_on_mesh(self, of: Class, status: str, spread: Spread, kinds: list[int]) -> Iterator[Part]:
         ages = np.flatnonzero(spread.occupied[kinds].any(axis=(0, 2)))
-        holdings = [self._holding(Window(spread, kind, ages, np.zeros(1, int))) for kind in kinds]
+        allocations = [_allocation(Window(spread, kind, ages, np.zeros(1, int))) for kind in kinds]
         if status == "entrants":
-            yield from self._through_density(of, status, spread.cells[ages], holdings)
+            yield from self._through_density(of, status, spread.cells[ages], allocations)
         else:
-            yield Part(of, status, batch_of(spread.mesh.ages(spread.cells[ages])[0], None), holdings)
+            yield Part(of, status, batch_of(spread.mesh.ages(spread.cells[ages])[0], None), allocations)
 
     def _through_density(
-        self, of: Class, status: str, cells: Array, holdings: list[Holding]
+        self, of: Class, status: str, cells: np.ndarray, allocations: list[Allocation]
     ) -> Iterator[Part]:
         """Lives for a density over ages of entry: the coming year's entrants, or all who are in service."""
         mesh = self.mesh
         points, weights = gauss(mesh.order)
         within = lagrange(points, cell_nodes(mesh.order, mesh.spare).entry) / weights
         density = np.einsum("cd,fni->fcndi", np.diag(1 / mesh.width(cells)), within)
-        for part in range(len(mesh.cuts)):
-            first_age, entry, area = mesh.careers(part, cells)
-            last = mesh.edge(cells[-1] + 1) - first_age.min()
-            today = np.arange(int(np.ceil(last)))[None]
+        for cell_of_year in range(len(mesh.cuts)):
+            first_age, entry_age, area = mesh.careers(cell_of_year, cells)
+            today = np.arange(int(np.ceil(mesh.edge(cells[-1] + 1) - first_age.min())))[None]
             from_nodes = area[..., None] * density.reshape(*area.shape, -1)
-            yield Part(of, status, Batch(first_age, entry, today, False), holdings, from_nodes)
+            batch = Batch(first_age, entry_age, today, dated=False)
+            yield Part(of, status, batch, allocations, from_nodes)
 
-    def profile_cells(self, of: Class) -> Array:
+    def profile_cells(self, of: Class) -> np.ndarray:
         """The cells over which a class's actives are taken as a density by age."""
         youngest = self.plan.shape.youngest_age if self.plan.shape else self._actives[of].youngest
+        return self._cells_from(youngest, of)
+
+    def hiring_cells(self, of: Class) -> np.ndarray:
+        """The cells over which a function of entrants applies."""
+        return self._cells_from(self.entrants.youngest_age or 0.0, of)
+
+    def _cells_from(self, youngest: float, of: Class) -> np.ndarray:
         return self.mesh.cells(youngest, self.plan.terms[of.group].benefit.retirement_age)
+
+    def entry_cells(self, of: Class, shape: Shape) -> np.ndarray:
+        """The cells in which actives joined, where their past service is a function of age."""
+        ages = self.mesh.ages(self.profile_cells(of))[0]
+        service = np.asarray(shape.function("past_service")(ages))
+        for age, years in list(zip(ages[service > ages], service[service > ages], strict=True))[:1]:
+            raise InputError(
+                f"members.actives.past_service: at age {age:.4g} the function gave {years:g}; allowed: at most the age"
+            )
+        spare = SPARE_SERVICE * (self._other_bases is None)
+        return self._cells_from(max(min((ages - service).min() - spare, shape.youngest_age), 0.0), of)
 
     @cached_property
     def _actives(self) -> dict[Class, Extent]:
@@ -237,43 +318,77 @@ class Layout:
         key = rows.members, rows.sorter.kinds, tuple(rows.sorter.years_ago), self.mesh
         return self.plan.files.recent(key, lambda: Spread(rows, self.mesh, by_entry=False), large=True)
 
-    def _shape(self) -> Iterator[Part]:
-        shape: Any = self.plan.shape
-        holdings = [Holding(SHAPE, {}, Extent(*[shape.youngest_age] * 3))]
+    def _shape(self, shape: Shape) -> Iterator[Part]:
         for of in self._classes(SHAPE, "actives"):
-            cells = self.profile_cells(of)
-            if shape.past_service == "stationary":
-                yield from self._through_density(of, "actives", cells, holdings)
+            cells = self.entry_cells(of, shape) if callable(shape.past_service) else self.profile_cells(of)
+            youngest_entry = min(float(self.mesh.edge(cells[0])), shape.youngest_age)
+            allocations = [
+                Allocation(SHAPE, {}, Extent(shape.youngest_age, shape.youngest_age, youngest_entry))
+            ]
+            if callable(shape.past_service) or shape.past_service == "stationary":
+                yield from self._through_density(of, "actives", cells, allocations)
             else:
                 ages = self.mesh.ages(cells)[0]
                 service = (ages - shape.youngest_age) * (shape.past_service == "from_youngest_age")
-                yield Part(of, "actives", batch_of(ages, service), holdings, np.eye(len(ages))[:, None])
+                yield Part(of, "actives", batch_of(ages, service), allocations, np.eye(len(ages))[:, None])
 
     def _stationary(self) -> Iterator[Part]:
         for of, extent in self._actives.items():
             if extent.youngest < self.plan.terms[of.group].benefit.retirement_age - TOLERANCE:
-                holdings = [Holding(SHAPE, {}, Extent(*[extent.youngest] * 3))]
-                yield from self._through_density(of, "entrants", self.profile_cells(of), holdings)
+                allocations = [Allocation(SHAPE, {}, Extent(*[extent.youngest] * 3))]
+                yield from self._through_density(of, "entrants", self.profile_cells(of), allocations)
+
+    def _hired_by_function(self, youngest: float) -> Iterator[Part]:
+        kind = SHAPE._replace(period=0)
+        for of in self._classes(kind, "entrants"):
+            allocations = [Allocation(kind, {}, Extent(*[youngest] * 3))]
+            yield from self._through_density(of, "entrants", self.hiring_cells(of), allocations)
 
     def generations(self, changing_years: int = 0) -> list[Generation]:
-        """Every year is solved while interest or experience changes, and a few of the later ones."""
+        """`changing_years` are those before experience settles."""
         if "entrants" not in self.extents:
             return []
-        every = max(self.plan.settings.economy.last_term, changing_years)
-        freeze, years = self.entrants.freeze_after_years, set(range(every + 1))
-        if not self.frozen:
-            return [Generation(year, year) for year in sorted(years)]
-        if every < freeze:
-            count = (freeze - every) // LIMITED_SPACING if self._limited else 0
-            count = max(count * (self.mesh.order - 2), self.mesh.order)
-            spacing = np.linspace(0, 1, count + 1)
-            spacing = spacing if self._limited else (1 - np.cos(np.pi * spacing)) / 2
-            years |= {round(every + share * (freeze - every)) for share in spacing}
-        # Entrants join through the year, so on average half a year after it starts.
-        return [Generation(year, min(year, freeze - 0.5)) for year in sorted(years)]
+        freeze = self.entrants.freeze_after_years
+        # A function may change as sharply as it likes, so each year is solved until the basis is frozen.
+        plans = self.plan, *(self._other_bases or [])
+        tables = [
+            rates
+            for p in plans
+            for t in p.terms.values()
+            for name, rates in t.decrements.named().items()
+            if name.endswith("mortality")
+        ]
+        sharp = self.entrants.function is not None or any(
+            r.has_function and r.changes_with_time for r in tables
+        )
+        drifting = self.limited_entrants and (self._other_bases is None or any(self._limits_drift))
+        changes = Changes(
+            sharply_until=max(self.plan.settings.economy.last_term, changing_years, freeze * sharp),
+            mortality=any(rates.changes_with_time for rates in tables),
+            limits_until=self._years_of_entrants * drifting,
+            margin=self._margin,
+        )
+        return generations.generations(changes, freeze, self.mesh.order)
 
     def steady_year(self, changing_years: int = 0) -> int:
         """From this year on, entrants form a geometric series."""
-        years = [generation.year for generation in self.generations(changing_years)]
+        years = [int(generation.year) for generation in self.generations(changing_years)]
         years += [step.from_year for step in self.entrants.levels]
         return max([*years, HEADCOUNT_YEARS * self.entrants.hold_headcount])
+
+
+def _experienced(plan: Contents) -> list[Contents]:
+    """The plans of its [experience]. If that is not valid, the verbs that follow it say why."""
+    with suppress(InputError):
+        if (stress := stress_of(plan)) is not None:
+            return [actual for _, actual in stress.periods]
+    return []
+
+
+def _allocation(window: Window) -> Allocation:
+    spread = window.spread
+    occupied = spread.occupied[window.kind]
+    ages = spread.mesh.edge(spread.cells[occupied.any(axis=1)])
+    entry = spread.mesh.edge(spread.cells[occupied.any(axis=0)]).min() if spread.by_entry else ages.min()
+    extent = Extent(float(ages.min()), float(ages.max()), max(float(entry), spread.rows.span()[0]))
+    return Allocation(spread.rows.sorter.kinds[window.kind], window.weights(), extent, window)

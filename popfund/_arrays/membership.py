@@ -7,7 +7,7 @@ import numpy as np
 from popfund._algebra import Array
 from popfund._arrays.classes import Kind, Sorter, hire_dates, shares, shares_within
 from popfund._arrays.mesh import Mesh, fractions
-from popfund._arrays.rows import Rows
+from popfund._arrays.placing.rows import Rows
 from popfund._plan.groups import BASE, dimensions
 from popfund._plan.plan import Contents
 

@@ -14,12 +14,14 @@ from popfund._algebra import Array
 from popfund._arrays.basis import Basis
 from popfund._arrays.classes import Class
 from popfund._arrays.mesh import Mesh, fractions
-from popfund._arrays.proportion import limit_growth
+from popfund._arrays.placing.proportion import limit_growth
 from popfund._axes import TOLERANCE
 from popfund._errors import InputError
 from popfund._plan.assumptions import IN_SERVICE
 from popfund._plan.plan import Contents
-from popfund._rules.thresholds import Thresholds, thresholds
+from popfund._plan.schema import Terms
+from popfund._rules.accrual import accruals, shares_earned
+from popfund._rules.thresholds import Thresholds
 
 # Forces of leaving up to which each polynomial on a cell of a year stays within 0.1% of a member's value
 QUADRATIC_FORCE, CUBIC_FORCE = 0.25, 0.6
@@ -78,26 +80,35 @@ class Resolution(NamedTuple):
     cliffs: Cliffs
     doubtful: bool  # whether totals on `mesh` could miss the standard
     pay_step: float | None  # in log pay, where totals under a limit in money may come from the mesh
+    each_member: bool
 
 
-def resolve(plan: Contents, refinement: int, *, by_member: bool) -> Resolution:
-    """`refinement` adds to the usual number of nodes and points, to estimate the error of the usual."""
-    solver, stated = plan.settings.solver, [thresholds(terms) for terms in plan.terms.values()]
-    order = solver.nodes_per_cell or (4 if plan.shape else 3)
+def resolve(plan: Contents, refinement: int, *, by_member: bool, one_basis: bool) -> Resolution:
+    """`refinement` adds to the usual number of nodes and points, to estimate the error of the usual.
+
+    `one_basis` says that pay and its limits will be as the plan states them.
+    """
+    solver = plan.settings.solver
+    entrants = plan.settings.entrants
+    stated = [
+        _with_earlier_service(Basis(plan, Class(group, 0 if plan.by_sex else None))) for group in plan.terms
+    ]
+    order = solver.nodes_per_cell or (4 if plan.shape or entrants.function else 3)
     force, certain_ages = _exits_in_service(plan)
     cliffs = _cliffs(plan, stated, certain_ages)
 
     ages = [age for own in stated for age in sorted(own.ages)]
     ages += [plan.shape.youngest_age] if plan.shape else []
+    ages += [] if entrants.youngest_age is None else [entrants.youngest_age]
     cuts = fractions(ages, solver.cells_per_year)
+    dense = plan.shape is not None or entrants.pattern == "stationary" or entrants.function is not None
     if len(cuts) > limits.CELLS_PER_YEAR:
-        if plan.shape or plan.settings.entrants.pattern == "stationary":
+        if dense:
             raise InputError(
                 f"{plan.label}: the plan's exact ages cut each year into {len(cuts)} parts; "
                 f"the limit is {limits.CELLS_PER_YEAR}. Round some of them to the same fraction of a year"
             )
         cuts = fractions([], solver.cells_per_year)
-    dense = plan.shape is not None or plan.settings.entrants.pattern == "stationary"
     mesh = Mesh(cuts, order + refinement, int(dense))
 
     crossings = [entry for own in stated for entry in _entries_at_crossings(own)]
@@ -111,9 +122,53 @@ def resolve(plan: Contents, refinement: int, *, by_member: bool) -> Resolution:
     doubtful = jumps or order < 3 or force > 2 * CUBIC_FORCE
     # Cohorts can share a career at each level of pay only if the limits all grow alike.
     alike = all(len(set(limit_growth(terms.benefit))) <= 1 for terms in plan.terms.values())
-    shared = alike and not by_member and plan.settings.experience is None
+    shared = alike and one_basis and not by_member and not any(map(depends_on_date, plan.terms.values()))
     pay_step = PAY_STEP / solver.cells_per_year / 1.15**refinement if shared else None
-    return Resolution(order + refinement, mesh, member_mesh if fits else None, cliffs, doubtful, pay_step)
+    return Resolution(
+        order + refinement,
+        mesh,
+        member_mesh if fits else None,
+        cliffs,
+        doubtful,
+        pay_step,
+        solver.each_member,
+    )
+
+
+def depends_on_date(terms: Terms) -> bool:
+    """Whether two cohorts on the same career may be awarded different amounts."""
+    return bool(terms.benefit.dates) or choice_depends_on_date(terms)
+
+
+def choice_depends_on_date(terms: Terms) -> bool:
+    return terms.benefit.leavers == "better" and (
+        terms.economy.last_term > 0 or terms.decrements.change_with_time
+    )
+
+
+def _with_earlier_service(basis: Basis) -> Thresholds:
+    """Earlier service follows from today's, so values bend with today's service where its terms do."""
+    benefit = basis.stated.benefit
+    declared = basis.thresholds
+    if not benefit.dates:
+        return declared
+    years_ago = basis.years_since_dates.values()
+    bends = {years + bend for years in years_ago for bend in (0.0, *declared.bends)}
+    if benefit.cap is not None:
+
+        def short_of_cap(service: float) -> float:
+            earlier = {
+                day: np.maximum(service - years, 0.0) for day, years in basis.years_since_dates.items()
+            }
+            return float(sum(shares_earned(accruals(benefit, earlier), service).values())) - (
+                benefit.cap or 0
+            )
+
+        if short_of_cap(limits.AGE) > 0:
+            from scipy.optimize import brentq
+
+            bends.add(brentq(short_of_cap, 0.0, limits.AGE, xtol=1e-12))
+    return declared._replace(bends=declared.bends | bends)
 
 
 def _entries_at_crossings(own: Thresholds) -> list[float]:
@@ -146,7 +201,11 @@ def _cliffs(plan: Contents, stated: list[Thresholds], certain_ages: set[float]) 
 def _exits_in_service(plan: Contents) -> tuple[float, set[float]]:
     """The greatest force of leaving in any class, and the birthdays on which everyone may leave."""
     force, ages = 0.0, set()
-    serving = plan.shape is not None or plan.members.keys() & {"actives", "entrants"}
+    serving = (
+        plan.shape is not None
+        or plan.settings.entrants.function
+        or plan.members.keys() & {"actives", "entrants"}
+    )
     for group, sex in product(plan.terms, (0, 1) if plan.by_sex else (None,)) if serving else ():
         with suppress(InputError):  # the checks name a bad table, if any member needs it
             basis = Basis(plan, Class(group, sex))

@@ -18,6 +18,7 @@ from popfund._readers.series.returns import read_returns
 from popfund._readers.tables.reading import Reading
 from popfund._results.inspection import Inspection
 from popfund._rules.eligibility import eligibility
+from popfund._rules.member import Position
 
 ENTRY_AGE = 25  # of the member whose rates are shown
 SERVING_AGES = (25, 27, 30, 40, 50, 55, 60, 62, 65, 70)
@@ -93,7 +94,7 @@ def sample_rates(basis: Basis) -> dict[str, Any]:
     age = np.array(sorted({a for a in SERVING_AGES if a < benefit.retirement_age} | set(LATER_AGES)))
     age = age[age < decrements.last_age]
     service, serving = age - ENTRY_AGE, age < benefit.retirement_age
-    ages = eligibility(benefit, np.full((1,) * 5, float(ENTRY_AGE)), basis.first_retirement)
+    ages = eligibility(benefit, Position(np.array(float(ENTRY_AGE)), np.array(0.0)), basis.first_retirement)
     unreduced, earliest = ages.unreduced.item(), ages.earliest.item()
     carries_on = benefit.withdrawal_when_eligible or not benefit.has_retirement_rules
     applies = {

@@ -5,13 +5,14 @@ import numpy as np
 from popfund import _limits as limits
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
-from popfund._funding.equation import assets, cost, figures
+from popfund._funding.equation import assets, cost
+from popfund._funding.headline import figures
 from popfund._funding.revaluation import ABSORBING, Future, follow, look_ahead
 from popfund._plan.plan import PlanSource, contents
 from popfund._results.comparison import Comparison
 from popfund._results.result import METHODS
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 
 def compare(

@@ -1,117 +1,197 @@
-"""Exact derivatives of the engine's results.
+"""Exact derivatives of the engine's results, which JAX takes.
 
-A reverse pass gives one result's derivative by every key, age and term. Results depend on each part
-of the plan only through its totals, so the parts are differentiated one at a time to bound the memory.
+Results depend on each part of a plan only through its totals. So JAX traces one part at a time, and then
+the step from totals to results, and the chain rule joins them. That bounds the memory, and lets parts that
+are alike share a compiled program.
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from autograd import make_jvp, make_vjp
-from autograd.misc import flatten
 
-from popfund import _algebra as xp
 from popfund._algebra import Array
 from popfund._arrays.basis import Assumptions
 from popfund._arrays.lives import Part
-from popfund._funding.calculation import Calculation
+from popfund._funding.calculation import CASH_FLOWS, Calculation, in_threads
 from popfund._funding.dotted_keys import Key, substituted
-from popfund._funding.equation import INDIVIDUAL, headline
-from popfund._progress import reporting
-from popfund._solver.timeline import Source, Timeline, Totals
-from popfund._solver.totals import Wanted
+from popfund._funding.single_rate import single_force
+from popfund._solver.timeline import Source, Timeline, Totals, add_part
+from popfund._solver.values.wanted import Wanted
 
-Gradient = dict[Any, Array]  # by key's name, and by nudge
+if TYPE_CHECKING:
+    from popfund._solver.compiled.traced import Traced
+
+EARLIER_FORCE = "the force of interest before today"
+Values = Mapping[Hashable, Array]  # by key's name, and by nudge
+Gradient = dict[Hashable, np.ndarray]
+Measure = Callable[[Timeline], Mapping[str, Array]]
 
 
 class Inputs:
-    """Keys and nudges as one vector."""
+    """The numbers that results are differentiated by. `nudges` holds the length of each."""
 
-    def __init__(self, calculation: Calculation, keys: list[Key], nudges: Mapping[Any, int]) -> None:
-        """`nudges` holds the length of each."""
-        self.calculation, self.keys = calculation, keys
-        self.start = np.array([key.number.value for key in keys] + [0.0] * sum(nudges.values()))
-        ends = len(keys) + np.cumsum([0, *nudges.values()])
-        self.nudges = {name: slice(*ends[place : place + 2]) for place, name in enumerate(nudges)}
+    def __init__(
+        self, calculation: Calculation, keys: list[Key], nudges: Mapping[Hashable, int] | None = None
+    ) -> None:
+        self.calculation = calculation
+        self.keys = keys
+        self.nudges = nudges or {}
+        self.start: dict[Hashable, np.ndarray] = {key.number.name: np.array(key.number.value) for key in keys}
+        self.start |= {name: np.zeros(length) for name, length in self.nudges.items()}
 
-    def named(self, vector: Array) -> Gradient:
-        keys = {key.number.name: vector[place] for place, key in enumerate(self.keys)}
-        return keys | {name: xp.part(vector, (own,)) for name, own in self.nudges.items()}
-
-    def assumptions(self, vector: Array) -> Assumptions:
-        named = self.named(vector)
+    def assumptions(self, values: Values) -> Assumptions:
+        terms = substituted(self.calculation.plan, self.keys, values)
         return Assumptions(
-            substituted(self.calculation.plan, self.keys, named), {n: named[n] for n in self.nudges}
+            terms, {name: values[name] for name in self.nudges}, values.get(EARLIER_FORCE), traced=True
         )
 
 
-def method_of(result: str) -> str:
-    """The individual method that a result needs."""
-    name = result.removesuffix("_rate").removesuffix("_liability")
-    return name if name in INDIVIDUAL else "unit_credit"
+class Chain:
+    """Some results as a function of the inputs, by way of the totals of these parts."""
 
-
-def gradients(
-    inputs: Inputs, totals: Totals, methods: tuple[str, ...], results: list[str]
-) -> dict[str, Gradient]:
-    """`totals` are those of a solve for `methods`."""
-    calculation, sources = inputs.calculation, list(totals)
-    flat, restore = flatten([inputs.start, [np.asarray(totals[source], float) for source in sources]])
-
-    def combined(vector: Array) -> Array:
-        own, values = restore(vector)
-        timeline = Timeline(
-            calculation.layout, dict(zip(sources, values, strict=True)), 0, inputs.assumptions(own)
+    def __init__(
+        self, inputs: Inputs, wanted: Wanted, measure: Measure, years: int = 0, *,
+        parts: Sequence[Part] | None = None, totals: Totals | None = None,
+    ) -> None:  # fmt: skip
+        """`totals` spare a solve, where they are already known."""
+        from popfund._solver.compiled.traced import (
+            Traced,  # here, so that bad input is refused without loading JAX
         )
-        figures = headline(timeline, methods)
-        return xp.stack([figures[name] + 0 * vector[0] for name in results])
 
-    pull_back = make_vjp(combined)(flat)[0]
-    slopes = [restore(pull_back(unit)) for unit in np.eye(len(results))]
-    found = np.array([direct for direct, _ in slopes])
-    weights = {source: np.array([own[place] for _, own in slopes]) for place, source in enumerate(sources)}
-    parts = calculation.layout.parts
-    for part in reporting(parts, len(parts), "Differentiating"):
-        needed = [method_of(name) if part.status == "actives" else "" for name in results]
-        for method in dict.fromkeys(needed):
-            rows = np.array(needed) == method
-            found[rows] += _through(
-                inputs, part, method, {source: own[rows] for source, own in weights.items()}
+        calculation = inputs.calculation
+        self.inputs = inputs
+        self.wanted = wanted
+        self.parts = calculation.layout.parts if parts is None else parts
+        self.start = dict(inputs.start)
+        self._single_rate = None
+        if calculation.needs_single_rate(wanted):
+            self.start[EARLIER_FORCE] = np.array(calculation.single_force)
+            self._single_rate = Chain(
+                inputs,
+                CASH_FLOWS,
+                lambda timeline: {EARLIER_FORCE: single_force(timeline)},
+                parts=calculation.todays_parts,
             )
-    return {name: inputs.named(row) for name, row in zip(results, found, strict=True)}
+        if totals is None:
+            totals = calculation.totals(calculation.each_part(wanted, parts=self.parts))
+        sources = list(totals)
+
+        def results(values: Values) -> Mapping[str, Array]:
+            by_source = {source: values[source] for source in sources}
+            return measure(Timeline(calculation.layout, by_source, years, inputs.assumptions(values)))
+
+        self._results: Traced[Hashable] = Traced(results, {**self.start, **totals})  # type: ignore[dict-item]
+        self._sources = [source for source in sources if source in self._results.used]
+        self._traced: dict[int, Traced[Hashable]] = {}
+
+    def _names(self, part: Part) -> list[str]:
+        return [
+            source.name
+            for source in self._sources
+            if (source.status, source.group) == (part.status, part.of.group)
+        ]
+
+    def _trace(self, part: Part) -> "Traced[Hashable]":
+        from popfund._solver.compiled.traced import Traced
+
+        calculation = self.inputs.calculation
+        names = sorted(self._names(part))
+
+        def totals(values: Values) -> dict[str, Array]:
+            engine = calculation.engine(part.of, self.inputs.assumptions(values))
+            solved = calculation.part_totals(engine, part, self.wanted).totals
+            return {name: solved[name] for name in names if name in solved}
+
+        return Traced(totals, self.start)
+
+    def _kept_trace(self, part: Part) -> "Traced[Hashable]":
+        if id(part) not in self._traced:
+            self._traced[id(part)] = self._trace(part)
+        return self._traced[id(part)]
+
+    @property
+    def _parts_needed(self) -> list[Part]:
+        return [part for part in self.parts if self._names(part)]
+
+    def gradients(self) -> dict[str, Gradient]:
+        """For results that are single numbers: each one's derivative by every input, in reverse passes."""
+        results = self._results.outputs
+        direct = self._results.pulled_back(dict(zip(results, np.eye(len(results)), strict=True)))
+        slopes = {
+            name: direct.get(name, np.zeros((len(results), *at.shape))) for name, at in self.start.items()
+        }
+
+        def through(part: Part) -> Gradient:
+            traced = self._trace(part)
+            return _through(
+                traced, {name: direct[Source(part.status, part.of.group, name)] for name in traced.outputs}
+            )
+
+        for of_part in in_threads(through, self._parts_needed, "Differentiating"):
+            for name, slope in of_part.items():
+                slopes[name] = slopes[name] + slope
+        if self._single_rate is not None:
+            by_earlier_force = slopes.pop(EARLIER_FORCE)
+            for name, slope in self._single_rate.gradients()[EARLIER_FORCE].items():
+                slopes[name] = slopes[name] + np.multiply.outer(by_earlier_force, slope)
+        return {
+            result: {name: slope[place] for name, slope in slopes.items()}
+            for place, result in enumerate(results)
+        }
+
+    def along(self, name: Hashable, order: int = 1) -> dict[str, np.ndarray]:
+        """Every result's derivative by one input, in a forward pass.
+
+        A second derivative is only for results that are a fixed sum of the totals, as liabilities are.
+        """
+        direction: dict[Hashable, np.ndarray] = {name: np.ones(())}
+        if self._single_rate is not None:
+            direction |= self._single_rate.along(name)  # type: ignore[arg-type]
+        moved: Totals = {}
+        parts = self._parts_needed
+        slopes = in_threads(
+            lambda part: self._kept_trace(part).pushed_forward(direction, order)[-1], parts, "Differentiating"
+        )
+        for part, of_part in zip(parts, slopes, strict=True):
+            add_part(moved, part.status, part.of.group, of_part)
+        return self._results.pushed_forward({**moved, **(direction if order == 1 else {})})[0]  # type: ignore[dict-item]
+
+    def __call__(self, values: Values) -> dict[str, Array]:
+        """At other inputs, for a caller's own transforms."""
+        if self._single_rate is not None:
+            values = {**values, **self._single_rate(values)}  # type: ignore[dict-item]
+        totals: Totals = {}
+        for part in self._parts_needed:
+            add_part(totals, part.status, part.of.group, self._kept_trace(part)(values))
+        return self._results({**values, **totals})  # type: ignore[dict-item]
+
+    def trace_every_part(self) -> None:
+        if self._single_rate is not None:
+            self._single_rate.trace_every_part()
+        for part in self._parts_needed:
+            self._kept_trace(part)
 
 
-def _through(inputs: Inputs, part: Part, method: str, weights: dict[Source, Array]) -> Array:
-    """[result, input]: what reaches each result by way of one part. `weights` are [result, ...] by total."""
-    calculation = inputs.calculation
-    own = [s for s, by in weights.items() if (s.status, s.group) == (part.status, part.of.group) and by.any()]
-    if not own:
-        return 0.0
-    mixing = np.concatenate([weights[source].reshape(len(weights[source]), -1) for source in own], axis=1)
-
-    def solved(vector: Array) -> Array:
-        engine = calculation.engine(part.of, inputs.assumptions(vector))
-        generations = calculation.part_totals(engine, part, Wanted((method,) if method else ()))
-        values = [generations[source.generation].totals[source.name] + 0 * vector[0] for source in own]
-        return xp.concatenate([value.reshape(-1) for value in values])
-
-    pull_back = make_vjp(solved)(inputs.start)[0]
-    with np.errstate(under="ignore"):
-        if mixing.shape[1] < len(mixing):  # a pass for each total is fewer than one for each result
-            return mixing @ np.array([pull_back(unit) for unit in np.eye(mixing.shape[1])])
-        return np.array([pull_back(row) if row.any() else 0 * inputs.start for row in mixing])
-
-
-def along(inputs: Inputs, direction: Array, measure: Callable[[Assumptions], Array], order: int = 1) -> Array:
-    """A first or second derivative as the inputs move in one direction, by forward passes."""
-
-    def moved(distance: Array) -> Array:
-        return measure(inputs.assumptions(inputs.start + distance * direction)) + 0 * distance
-
-    def slope(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda distance: make_jvp(function)(distance)(1.0)[1] + 0 * distance
-
-    for _ in range(order):
-        moved = slope(moved)  # type: ignore[assignment]
-    return moved(0.0)
+def _through(traced: "Traced[Hashable]", weights: dict[str, np.ndarray]) -> Gradient:
+    """[result, ...] by input: what reaches each result by way of one part. `weights` are [result, ...] by total."""
+    if not weights:
+        return {}
+    mixing = np.concatenate([weight.reshape(len(weight), -1) for weight in weights.values()], axis=1)
+    results = np.flatnonzero(mixing.any(axis=1))
+    totals = np.flatnonzero(mixing.any(axis=0))
+    if not len(totals):
+        return {}
+    # One pass for each total, or one for each result, whichever are fewer.
+    if len(totals) < len(results):
+        passes = 1.0 * (totals[:, None] == np.arange(mixing.shape[1]))
+        combination = mixing[:, totals]
+    else:
+        passes = mixing[results]
+        combination = np.eye(len(mixing))[:, results]
+    ends = np.cumsum([weight[0].size for weight in weights.values()])
+    by_total = zip(weights.items(), np.split(passes, ends[:-1], axis=1), strict=True)
+    slopes = traced.pulled_back(
+        {name: columns.reshape(-1, *weight.shape[1:]) for (name, weight), columns in by_total}
+    )
+    return {name: np.tensordot(combination, slope, 1) for name, slope in slopes.items()}

@@ -1,13 +1,16 @@
 """Finds a plan's numbers by dotted key, and puts other numbers in their place."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from popfund import _algebra as xp
 from popfund._arrays.layout import Layout
 from popfund._errors import InputError, brief, nearest
 from popfund._funding.calculation import Calculation
+from popfund._plan.experience import PAY
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.schema import Terms
@@ -17,7 +20,7 @@ SHIFT = "economy.extra_force_of_interest"
 RATE, FORCE = "economy.discount_rate", "economy.force_of_interest"
 
 
-class Number(NamedTuple):
+class Setting(NamedTuple):
     name: str
     value: float
     stored_as: str  # the plan may state interest the other way
@@ -27,8 +30,8 @@ class Number(NamedTuple):
 
 
 class Key(NamedTuple):
-    number: Number
-    places: tuple[tuple[str, ...], ...]  # every group and path that follows it
+    number: Setting
+    followers: dict[tuple[str, ...], float]  # each group and path that moves with it, and by how much for 1
 
 
 def _child(node: Any, step: str) -> Any:
@@ -45,24 +48,30 @@ def _at(node: Any, path: tuple[str, ...]) -> Any:
     return node
 
 
-def find_number(plan: Contents, name: str) -> Number:
-    economy, stored_as = plan.settings.economy, name
+def find_number(plan: Contents, name: str) -> Setting:
+    economy = plan.settings.economy
+    stored_as = name
     if name in (RATE, FORCE):
         if economy.last_term:
             raise InputError(
                 f"{name}: the plan has a discount curve; use economy.extra_force_of_interest to shift it"
             )
         stored_as = FORCE if economy.discount_rate is None else RATE
-    path, group = tuple(stored_as.split(".")), BASE
+    path = tuple(stored_as.split("."))
+    group = BASE
     if len(path) > 3 and path[0] == "groups" and path[1] in plan.terms and path[2] in Terms.model_fields:
-        group, path = path[1], path[2:]
+        group = path[1]
+        path = path[2:]
     node: Any = plan.terms[group]
     smooth = rounded = False
     for step in path:
         known = list(type(node).model_fields) if isinstance(node, Section) else None
         if known is not None and step not in known:
             raise InputError(f"{name}: unknown key {step!r}; {nearest(step, known)}")
-        smooth = known is not None and bool(type(node).model_fields[step].json_schema_extra)
+        if known is not None:
+            smooth = bool(type(node).model_fields[step].json_schema_extra)
+        elif not isinstance(node, dict):  # the entries of `parameters` are as smooth as it is
+            smooth = False
         rounded |= getattr(node, "decimals", None) is not None
         if (node := _child(node, step)) is None:
             raise InputError(f"{name}: the plan does not set {step!r}, so there is no number to move")
@@ -71,17 +80,19 @@ def find_number(plan: Contents, name: str) -> Number:
         raise InputError(f"{name} has no derivative: it is {kind}")
     if name != stored_as:
         node = math.expm1(node) if name == RATE else math.log1p(node)
-    return Number(name, node, stored_as, group, path, smooth and not (rounded and path[-1] != "extra_force"))
+    return Setting(name, node, stored_as, group, path, smooth and not (rounded and path[-1] != "extra_force"))
 
 
-def _differences(first: Any, second: Any) -> Iterator[tuple[str, ...]]:
-    """The paths to every number that differs."""
+def _differences(first: Any, second: Any) -> Iterator[tuple[tuple[str, ...], float]]:
+    """The path to every number that differs, and by how much."""
     if isinstance(first, Section | dict | list):
         named = enumerate(first) if isinstance(first, list) else dict(first).items()
         for step, part in named:
-            yield from ((str(step), *path) for path in _differences(part, _child(second, str(step))))
+            yield from (
+                ((str(step), *path), gap) for path, gap in _differences(part, _child(second, str(step)))
+            )
     elif isinstance(first, float) and first != second:
-        yield ()
+        yield (), second - first
 
 
 def differentiable(calculation: Calculation, name: str) -> Key:
@@ -102,15 +113,24 @@ def differentiable(calculation: Calculation, name: str) -> Key:
         if calculation.endless:
             raise InputError(f"{name} has no derivative: with any entrants this plan would have no solution")
     before = _at(plan.terms[number.group], number.path)
-    for step in (1e-6, -1e-6):
+    for step in np.array([1e-6, -1e-6]) * max(abs(before), 1.0):
         try:
-            moved = plan.changed({number.stored_as: before + step * max(abs(before), 1.0)})
+            moved = plan.changed({number.stored_as: float(before + step)})
             if number.path[0] == "groups" and Layout(moved).classes != calculation.layout.classes:
                 continue
         except InputError:
             continue
-        return Key(number, tuple(_differences(plan.terms, moved.terms)))
+        return Key(
+            number, {path: round(gap / step, 8) for path, gap in _differences(plan.terms, moved.terms)}
+        )
     raise InputError(f"{name} has no derivative: it cannot be moved on its own")
+
+
+def moves_pay(name: str) -> bool:
+    """Whether a key could change pay, or where a limit in money binds."""
+    steps = name.split(".")
+    section, *rest = steps[2:] if steps[0] == "groups" and len(steps) > 3 else steps
+    return section == "benefit" or (section == "economy" and "".join(rest[:1]) in (*PAY, "inflation"))
 
 
 def _with(node: Any, path: tuple[str, ...], change: Any) -> Any:
@@ -122,14 +142,14 @@ def _with(node: Any, path: tuple[str, ...], change: Any) -> Any:
     return node | {path[0]: inner} if isinstance(node, dict) else node.model_copy(update={path[0]: inner})
 
 
-def substituted(plan: Contents, keys: list[Key], values: Mapping[str, Any]) -> dict[str, Terms]:
+def substituted(plan: Contents, keys: list[Key], values: Mapping[Hashable, Any]) -> dict[str, Terms]:
     """The plan's terms with new values, which may carry derivatives and so are not validated."""
     terms = plan.terms
-    for number, places in keys:
-        new, old = values[number.name], number.value
+    for number, followers in keys:
+        change = values[number.name] - number.value
         if number.name != number.stored_as:
             convert = xp.log1p if number.name == RATE else xp.expm1
-            new, old = convert(new), convert(old)
-        for place in places:
-            terms = _with(terms, place, new - old)
+            change = convert(values[number.name]) - convert(number.value)
+        for path, slope in followers.items():
+            terms = _with(terms, path, change if slope == 1 else slope * change)
     return terms

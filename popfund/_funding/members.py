@@ -9,12 +9,13 @@ import polars as pl
 from popfund._algebra import Array
 from popfund._arrays.classes import shares
 from popfund._arrays.lives import Amount, Part
-from popfund._arrays.spread import Spread
+from popfund._arrays.placing.spread import Spread
 from popfund._errors import SCREENFUL, InputError
-from popfund._funding.calculation import MEMBER_ACCURACY, Calculation
+from popfund._funding.accuracy import MEMBER_ACCURACY
+from popfund._funding.calculation import Calculation
 from popfund._readers.cells.text import stripped
 from popfund._readers.members.records import Members
-from popfund._solver.totals import Solved, Wanted
+from popfund._solver.values.wanted import Solved, Wanted
 
 ByRow = dict[str, dict[str, Array]]  # status, then measure
 
@@ -46,9 +47,7 @@ class Tally:
         return self.totals
 
 
-def by_row(
-    calculation: Calculation, solved: Iterable[tuple[Part, list[Solved]]], measures: Iterable[str]
-) -> ByRow:
+def by_row(calculation: Calculation, solved: Iterable[tuple[Part, Solved]], measures: Iterable[str]) -> ByRow:
     """A band's row holds the total for its members."""
     plan, wanted = calculation.plan, set(measures)
     tallies = {
@@ -56,12 +55,12 @@ def by_row(
     }
     if plan.shape is not None or not tallies:
         raise InputError(f"{plan.label}: values by member need members from files or data frames")
-    for part, (own, *_) in solved:
-        for holding in part.holdings if part.status in tallies else ():
-            share = shares(plan, plan.settings, holding.kind, part.status)[part.of]
-            for measure in wanted & own.by_life.keys():
-                assert holding.reader is not None
-                holding.reader.read(measure, own.by_life[measure], share, tallies[part.status])
+    for part, of_part in solved:
+        for allocation in part.allocations if part.status in tallies else ():
+            share = shares(plan, plan.settings, allocation.kind, part.status)[part.of]
+            for measure in wanted & of_part.by_life.keys():
+                assert allocation.reader is not None
+                allocation.reader.read(measure, of_part.by_life[measure], share, tallies[part.status])
     return {status: tally.finished() for status, tally in tallies.items()}
 
 
@@ -148,7 +147,7 @@ def _groups(calculation: Calculation, status: str) -> pl.Series:
 
 
 def doubtful_rows(calculation: Calculation, values: ByRow, methods: tuple[str, ...]) -> list[str]:
-    """Warnings that name the rows whose values differ from those of a finer solve."""
+    """Warnings that name the rows whose values differ from those of a finer solve, which has errors too."""
     finer, warnings = calculation.refined(1), []
     again = by_row(finer, finer.each_part(Wanted(methods, by_life=True)), measures_of(methods))
     for status, own in values.items():
@@ -158,7 +157,7 @@ def doubtful_rows(calculation: Calculation, values: ByRow, methods: tuple[str, .
             least = 0.01 * np.abs(own["pv_benefits"]) * (1.0 if measure.startswith("liability") else 0.01)
             off |= (
                 np.abs(found - again[status][measure])
-                > MEMBER_ACCURACY * np.maximum(np.abs(found), least) + 1e-9
+                > MEMBER_ACCURACY / 2 * np.maximum(np.abs(found), least) + 1e-9
             )
         if off.any():
             members = calculation.plan.members[status]

@@ -1,27 +1,28 @@
 """A plan as a pure function of its assumptions, for JAX to transform."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from popfund import _algebra as xp
 from popfund import _limits as limits
-from popfund._arrays.basis import Assumptions
+from popfund._algebra import Array, Number
 from popfund._errors import InputError, nearest
 from popfund._funding.calculation import Calculation, warn
-from popfund._funding.dotted_keys import differentiable, substituted
-from popfund._funding.equation import equation, headline, paths
+from popfund._funding.derivatives import Chain, Inputs
+from popfund._funding.dotted_keys import differentiable, moves_pay
+from popfund._funding.equation import paths
+from popfund._funding.headline import exists, headline, wanted_for
 from popfund._plan.plan import PlanSource, contents
-from popfund._solver.programs import own_settings
-from popfund._solver.timeline import growth_margin
-from popfund._solver.totals import CAUSES, Wanted
+from popfund._solver.compiled.programs import solver_settings
+from popfund._solver.timeline import Timeline, growth_margin
 
 
 def model(
     plan: PlanSource, *, wrt: Sequence[str], years: int | None = None
-) -> tuple[Callable[[Mapping[str, Any]], dict[str, Any]], dict[str, float]]:
+) -> tuple[Callable[[Mapping[str, Number]], dict[str, Array]], dict[str, float]]:
     """A pure function from assumptions to results, and the plan's own assumptions.
 
     The function works under `jax.jit`, `jax.grad` and `jax.vmap`, with 64-bit mode switched on.
@@ -34,44 +35,56 @@ def model(
     """
     if years is not None:
         limits.check_count("years", years, limits.YEARS)
-    calculation = Calculation(contents(plan), entry_age=None)
+    names = list(dict.fromkeys([wrt] if isinstance(wrt, str) else wrt))
+    calculation = Calculation(contents(plan), entry_age=None, any_pay=any(map(moves_pay, names)))
     if years:
         calculation.check_has_path()
-    keys = [
-        differentiable(calculation, name) for name in dict.fromkeys([wrt] if isinstance(wrt, str) else wrt)
-    ]
+    keys = [differentiable(calculation, name) for name in names]
     start = {key.number.name: key.number.value for key in keys}
+    wanted, policy_years = wanted_for(calculation.plan, calculation.methods)
+    wanted = wanted._replace(cash=bool(years))
+    horizon = max(years or 0, policy_years)
+    totals = calculation.solve(wanted, horizon).totals
     warn(calculation.notes())
+    chain = Chain(
+        Inputs(calculation, keys),
+        wanted,
+        lambda timeline: _results(calculation, timeline, years),
+        horizon,
+        totals=totals,
+    )
+    chain.trace_every_part()
 
-    @jax.jit
-    @own_settings()
-    def solved(values: dict[str, Any]) -> dict[str, Any]:
-        assumptions = Assumptions(substituted(calculation.plan, keys, values))
-        timeline = calculation.traced(Wanted(calculation.methods, cash=bool(years)), assumptions, years or 0)
-        results = headline(timeline, calculation.methods) | (paths(timeline, CAUSES) if years else {})
-        found = equation(timeline)
-        chargeable = found.pv_base_members + found.pv_base_entrants != 0
-        if calculation.has_entrants:
-            converges = growth_margin(calculation.layout, timeline.settings) > 0
-            chargeable = chargeable & (converges | (timeline.surplus[-1] * timeline.level[-1] == 0))
-        for name, value in results.items():
-            present = True
-            if "contribution" in name or name == "fund":
-                present = chargeable
-            elif name.endswith("_rate") and not np.ndim(value):
-                present = found.base > 0
-            results[name] = value * jnp.where(present, 1.0, jnp.nan)
-        return results
-
-    def results(assumptions: Mapping[str, Any]) -> dict[str, Any]:
+    def results(assumptions: Mapping[str, Number]) -> dict[str, Array]:
         if jax.dtypes.canonicalize_dtype(float) != np.float64:
             raise InputError(
                 'a popfund model needs 64-bit numbers; call jax.config.update("jax_enable_x64", True) first'
             )
         for name in assumptions.keys() - start.keys():
             raise InputError(f"{name} is not one of this model's assumptions; {nearest(name, start)}")
-        return solved(
-            {name: jnp.asarray(value, dtype=float) for name, value in (start | dict(assumptions)).items()}
-        )
+        with solver_settings():
+            return chain(
+                {name: jnp.asarray(value, dtype=float) for name, value in (start | dict(assumptions)).items()}
+            )
 
     return results, dict(start)
+
+
+def _results(calculation: Calculation, timeline: Timeline, years: int | None) -> dict[str, Array]:
+    """With NaN for those that do not exist."""
+    converges: Array | bool = True
+    if calculation.has_entrants:
+        nobody_joins = timeline.surplus[-1] * timeline.level[-1] == 0
+        converges = (growth_margin(calculation.layout, timeline.settings) > 0) | nobody_joins
+    solvable = exists(timeline, "standard_contribution") & converges
+    results = {}
+    for name, value in headline(timeline, calculation.methods).items():
+        present = (
+            solvable if name in ("standard_contribution", "employer_contribution") else exists(timeline, name)
+        )
+        results[name] = value * xp.where(present, 1.0, np.nan)
+    if years:
+        for name, path in paths(timeline).items():
+            present = solvable if "contribution" in name or name == "fund" else True
+            results[name] = path[: years + (not name.endswith("_paid"))] * xp.where(present, 1.0, np.nan)
+    return results

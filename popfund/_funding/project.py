@@ -10,10 +10,10 @@ from popfund._funding.equation import equation, paths
 from popfund._funding.revaluation import Future, follow, look_ahead
 from popfund._plan.plan import PlanSource, contents
 from popfund._results.projection import Projection
-from popfund._results.result import CAUSES
-from popfund._solver import totals
+from popfund._results.result import causes_of
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import CAUSES as ENGINE_CAUSES
+from popfund._solver.values.wanted import Wanted
 
 NOBODY = 1e-9  # of the largest number at any age and time
 
@@ -32,11 +32,9 @@ def project(plan: PlanSource, *, years: int = 50) -> Projection:
 
 
 def projected(calculation: Calculation, future: Future, years: int) -> Projection:
-    timeline, found = future.actual, equation(future.assumed)
-    series = {
-        name: path[: years + (not name.endswith("_paid"))]
-        for name, path in paths(timeline, totals.CAUSES).items()
-    }
+    timeline = future.actual
+    today = equation(future.assumed)
+    series = {name: path[: years + (not name.endswith("_paid"))] for name, path in paths(timeline).items()}
     if future.stressed:
         path = follow(future, "cash_flow", years + (timeline.years > years))
         rate = np.nan_to_num(np.append(path.contribution_rate, path.contribution_rate[-1]))[: years + 1]
@@ -47,12 +45,14 @@ def projected(calculation: Calculation, future: Future, years: int) -> Projectio
         return sum(timeline.series(f"cash/{cause}", status)[:years] for cause in causes)
 
     return Projection(
-        standard_contribution=float(found.standard_contribution) if found.chargeable else None,
-        pv_benefits=float(found.pv_benefits_members + found.pv_benefits_entrants),
+        standard_contribution=float(today.standard_contribution) if today.chargeable else None,
+        pv_benefits=float(today.pv_benefits_members + today.pv_benefits_entrants),
         time=np.arange(years + 1),
         **series,
-        benefits_paid_by_cause={cause: paid(parts) for cause, parts in CAUSES.items()},
-        benefits_paid_by_status={status: paid(totals.CAUSES, status) for status in timeline.layout.statuses},
+        benefits_paid_by_cause={
+            cause: paid(parts) for cause, parts in causes_of(calculation.plan.has_drop).items()
+        },
+        benefits_paid_by_status={status: paid(ENGINE_CAUSES, status) for status in timeline.layout.statuses},
         **_surfaces(timeline, years),
         follows_experience=future.stressed,
         **calculation.about(),

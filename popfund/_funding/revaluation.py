@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array
-from popfund._arrays.basis import Basis, forward_force, onward
+from popfund._algebra import Array, onward
+from popfund._arrays.basis import Basis, forward_force
 from popfund._arrays.checks import check
 from popfund._funding import fund
 from popfund._funding.calculation import Calculation
+from popfund._funding.equation import ABSORBING as ABSORBING
 from popfund._funding.equation import assets, loading
+from popfund._funding.equation import individual as individual
 from popfund._funding.loops import each_year
 from popfund._plan.experience import Stress, stress_of
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
-
-ABSORBING = ("aggregate", "cash_flow")
+from popfund._solver.values.wanted import Wanted
 
 
 class Future(NamedTuple):
@@ -80,11 +80,6 @@ def per(amount: Array, base: Array, otherwise: float = 0.0) -> Array:
     """A ratio, where the base has not dwindled to rounding error."""
     present = np.abs(base) > 1e-9 * np.abs(base).max()
     return np.where(present, amount / np.where(present, base, 1.0), otherwise)
-
-
-def individual(method: str) -> str:
-    """The method whose normal cost and liability another builds on."""
-    return "unit_credit" if method in (*ABSORBING, "attained_age") else method
 
 
 def look_ahead(calculation: Calculation, wanted: Wanted, years: int, methods: Iterable[str] = ()) -> Future:

@@ -4,9 +4,8 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array
-from popfund._arrays.basis import onward
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import CAUSES
+from popfund._solver.values.wanted import CAUSES
 
 # The logarithm of a value is convex and nearly straight in the force, so Newton's method converges from
 # any start. The count is fixed so that the result can be differentiated.
@@ -23,7 +22,7 @@ def single_force(timeline: Timeline) -> Array:
         return timeline.forward[0]
     valued = timeline.members("benefits_valued")  # each year's payments, valued at its start
     years = np.arange(len(valued))
-    forward = onward(timeline.forward, years)
+    forward = xp.onward(timeline.forward, years)
     paid = xp.total(timeline.members(f"cash/{cause}") for cause in CAUSES)
     delay = _delay(paid, valued, forward)
     amounts = valued * xp.exp(forward * delay)

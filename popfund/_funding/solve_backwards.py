@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 from popfund._errors import InputError, NoSolutionError, nearest
 from popfund._funding.calculation import Calculation
-from popfund._funding.derivatives import method_of
 from popfund._funding.dotted_keys import find_number
+from popfund._funding.equation import INDIVIDUAL
 from popfund._plan.plan import Contents
 
 DOUBLINGS = 16
@@ -25,20 +25,23 @@ def solve_backwards(plan: Contents, name: str, target: Mapping[str, float]) -> f
     start = find_number(plan, name).value
     if not math.isfinite(start):
         raise InputError(f"{name} is infinite; set it to a number to start the search from")
+    method = _method_behind(plan, result)
     gaps: dict[float, float] = {}
 
     def gap(value: float) -> float:
         if value not in gaps:
             calculation = Calculation(
-                plan.changed({name: float(value)}), entry_age=result.startswith("entry_age")
+                plan.changed({name: float(value)}), entry_age=method.startswith("entry_age")
             )
-            figures = calculation.figures(tuple({"unit_credit", method_of(result)} - calculation.omitted))
+            figures = calculation.figures(
+                tuple(each for each in calculation.methods if each in ("unit_credit", method))
+            )
             if result not in figures:
                 figures = calculation.figures(calculation.methods)
                 raise InputError(f"{result}: not a result that can be aimed at; {nearest(result, figures)}")
-            if figures[result] is None:
+            if (figure := figures[result]) is None:
                 raise NoSolutionError(f"{plan.label}: this plan has no {result}")
-            gaps[value] = figures[result] - wanted
+            gaps[value] = figure - wanted
         return gaps[value]
 
     if gap(start) == 0:
@@ -50,17 +53,24 @@ def solve_backwards(plan: Contents, name: str, target: Mapping[str, float]) -> f
         if (bracket := next(search, None)) is None:
             continue
         if gap(bracket[0]) * gap(bracket[1]) <= 0:
-            found = float(brentq(gap, *bracket, xtol=1e-13 * abs(step), rtol=1e-13))
-            if abs(gap(found)) > 1e-6 * max(abs(gap(end)) for end in bracket):
+            root = float(brentq(gap, *bracket, xtol=1e-13 * abs(step), rtol=1e-13))
+            if abs(gap(root)) > 1e-6 * max(abs(gap(end)) for end in bracket):
                 raise NoSolutionError(
-                    f"{result} jumps past {wanted:g} at {name} = {found:g}, without meeting it"
+                    f"{result} jumps past {wanted:g} at {name} = {root:g}, without meeting it"
                 )
-            return found
+            return root
         searches.append(search)
     raise NoSolutionError(
         f"no value of {name} from {min(gaps):.6g} to {max(gaps):.6g} gives {result} = {wanted:g}; "
         f"over that range it runs from {min(gaps.values()) + wanted:.6g} to {max(gaps.values()) + wanted:.6g}"
     )
+
+
+def _method_behind(plan: Contents, result: str) -> str:
+    if result.startswith("policy_") and plan.settings.policy is not None:
+        return plan.settings.policy.method
+    name = result.removesuffix("_rate").removesuffix("_liability")
+    return name if name in INDIVIDUAL else "unit_credit"
 
 
 def _outwards(gap: Callable[[float], float], last: float, step: float) -> Iterator[tuple[float, float]]:

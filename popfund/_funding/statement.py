@@ -2,108 +2,111 @@
 
 from typing import Any
 
-import numpy as np
-
 from popfund._arrays.membership import by_group
-from popfund._funding.amortization import actuarial_value_today, first_payment, not_level
+from popfund._funding.amortization import not_level
 from popfund._funding.calculation import Calculation
-from popfund._funding.equation import INDIVIDUAL, assets, cost, equation, liability, loading
-from popfund._funding.revaluation import ABSORBING
+from popfund._funding.equation import ABSORBING, INDIVIDUAL, cost, equation, individual, liability, loading
+from popfund._funding.headline import contribution, policy_of
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import CAUSES
+from popfund._solver.values.wanted import CAUSES
 
 
-def _cost(timeline: Timeline, method: str) -> tuple[float, float]:
-    found = equation(timeline)
-    rate, owed = (
-        (found.standard_contribution, found.assets) if method == "cash_flow" else cost(timeline, method)
-    )
-    return float(rate), float(owed)
-
-
-def _split(timeline: Timeline, method: str, **among: Any) -> dict[str, float | None]:
+def _split(
+    timeline: Timeline, method: str, status: str | None = None, group: str | None = None, cause: str = ""
+) -> dict[str, float | None]:
     """The figures for some of the members or benefits. A method that pools the plan has no parts."""
-    suffix = f"/{among['cause']}" if "cause" in among else ""
-    whose = among.get("status"), among.get("group")
-    benefits = float(loading(timeline) * timeline.members(f"pv_benefits{suffix}", *whose))
-    found: dict[str, float | None] = {"pv_benefits": benefits, "liability": None, "normal_cost": None}
-    if method not in ABSORBING:
-        found["liability"] = float(
-            liability(timeline, method if method in INDIVIDUAL else "unit_credit", **among)
+
+    def total(name: str) -> float:
+        return float(
+            loading(timeline) * timeline.members(f"{name}/{cause}" if cause else name, status, group)
         )
-    if method in INDIVIDUAL:
-        found["normal_cost"] = float(
-            loading(timeline) * timeline.members(f"normal_cost/{method}{suffix}", *whose)
-        )
-    return found | {
-        "pv_future_normal_cost": None if found["liability"] is None else benefits - found["liability"]
+
+    benefits = total("pv_benefits")
+    owed = (
+        None if method in ABSORBING else float(liability(timeline, individual(method), status, group, cause))
+    )
+    return {
+        "pv_benefits": benefits,
+        "liability": owed,
+        "normal_cost": total(f"normal_cost/{method}") if method in INDIVIDUAL else None,
+        "pv_future_normal_cost": None if owed is None else benefits - owed,
     }
+
+
+def _by_group(
+    calculation: Calculation, timeline: Timeline, method: str
+) -> dict[str, dict[str, float | None]]:
+    plan = calculation.plan
+    as_read = by_group(plan, "actives") if "actives" in plan.members else {}
+    groups = {}
+    for group in calculation.layout.groups:
+        solved = [timeline.members(name, "actives", group) for name in ("count", "pay")]
+        count, pay = as_read[group][:2] if group in as_read else solved
+        actives = {"actives": float(count), "pay": float(pay) if plan.salaried else None}
+        groups[group] = actives | _split(timeline, method, group=group)
+    return groups
 
 
 def statement(calculation: Calculation, timeline: Timeline, method: str) -> dict[str, Any]:
     """Under a [policy], the timeline must hold the payroll for its longest period."""
-    plan, found = calculation.plan, equation(timeline)
-    rate, owed = _cost(timeline, method)
-    base, benefits = float(found.base), float(loading(timeline) * found.pv_benefits_members)
+    plan = calculation.plan
+    values = equation(timeline)
+    rate, owed = map(float, cost(timeline, method))
+    base = float(values.base)
+    benefits = float(loading(timeline) * values.pv_benefits_members)
     expenses = plan.settings.expenses.share_of_pay
-    heads = by_group(plan, "actives") if "actives" in plan.members else {}
-    groups = {}
-    for group in calculation.layout.groups:
-        count, pay = (
-            heads[group][:2]
-            if group in heads
-            else (timeline.members(n, "actives", group) for n in ("count", "pay"))
-        )
-        own = {"actives": float(count), "pay": float(pay) if plan.salaried else None}
-        groups[group] = own | _split(timeline, method, group=group)
-    has_fund = plan.has_fund
+    whole_year = plan.settings.timing.yearly and method in ("unit_credit", "traditional_unit_credit")
+    statuses = [status for status in calculation.layout.statuses if status != "entrants"]
+    causes = [cause for cause in CAUSES if cause != "drop" or plan.has_drop]
     return {
         "name": method,
         "pv_benefits": benefits,
-        "pv_future_normal_cost": benefits - float(owed),
-        "liability": float(owed),
-        "funded_ratio": float(found.assets / owed) if owed and has_fund else None,
+        "pv_future_normal_cost": benefits - owed,
+        "liability": owed,
+        "funded_ratio": float(values.assets / owed) if owed and plan.has_fund else None,
         "base": base,
-        "normal_cost": float((rate - expenses) * base),
-        "normal_cost_rate": float(rate - expenses) if base else None,
+        "normal_cost": (rate - expenses) * base,
+        "normal_cost_timing": "for the coming year, valued at its start"
+        if whole_year
+        else "a year, at today's rate",
+        "normal_cost_rate": rate - expenses if base else None,
         "expense_rate": expenses if base else None,
         "contribution": policy_contribution(calculation, timeline, method),
-        "by_status": {
-            s: _split(timeline, method, status=s) for s in calculation.layout.statuses if s != "entrants"
-        },
-        "by_cause": {cause: _split(timeline, method, status="actives", cause=cause) for cause in CAUSES},
-        "by_group": groups,
+        "by_status": {status: _split(timeline, method, status) for status in statuses},
+        "by_cause": {cause: _split(timeline, method, "actives", cause=cause) for cause in causes},
+        "by_group": _by_group(calculation, timeline, method),
     }
 
 
 def policy_contribution(calculation: Calculation, timeline: Timeline, method: str) -> dict[str, Any] | None:
-    """The coming year's, under [policy]. Amounts are valued at its start, and rates are of its base."""
-    if (policy := calculation.plan.settings.policy) is None or calculation.unbounded:
+    """The coming year's, under [policy]. Amounts are valued at its start, and rates are of its payroll."""
+    plan = calculation.plan
+    if (policy := policy_of(plan)) is None:
         return None
-    market, found, pay = float(assets(timeline)), equation(timeline), timeline.series("base_valued")
-    actuarial, (rate, owed) = actuarial_value_today(policy, market), _cost(timeline, method)
-    base = float(pay[0])
-    if method in ABSORBING:
-        spread_over = found.chargeable if method == "cash_flow" else found.pv_base_members
-        amortization = (market - actuarial) * (base / spread_over if spread_over else 1.0)
-    else:
-        rise = float(np.expm1(next(iter(calculation.engines.values())).basis.salary_force))
-        amortization = first_payment(policy, owed - actuarial, timeline.discount, pay, rise)
-        calculation.warnings += not_level(policy, pay, rise)
-    total = rate * base + amortization
-    if policy.statutory_rate is not None:
-        total = policy.statutory_rate * base
-    total = total if policy.floor is None else max(total, policy.floor * base)
-    members = (
-        float(timeline.series("contributions_paid")[0] / timeline.series("base_paid")[0]) if base else 0.0
-    )
+    due = contribution(timeline, policy, method)
+    if method not in ABSORBING:
+        pay_growth = plan.settings.economy.salary_growth * plan.salaried
+        calculation.warnings += not_level(policy, timeline.series("base_valued"), pay_growth)
+
+    def as_rate(amount: float) -> float | None:
+        return float(amount / due.payroll) if due.payroll else None
+
+    total_rate = as_rate(float(due.total))
+    employer_rate = None
+    if total_rate is not None:
+        employer_rate = total_rate - float(
+            timeline.series("contributions_paid")[0] / timeline.series("base_paid")[0]
+        )
     return {
-        "actuarial_value_of_assets": actuarial,
-        "unfunded_liability": owed - actuarial,
-        "amortization": float(amortization),
-        "amortization_rate": float(amortization / base) if base else None,
-        "total": float(total),
-        "total_rate": float(total / base) if base else None,
-        "employer_rate": float(total / base - members) if base else None,
+        "actuarial_value_of_assets": float(due.actuarial_value_of_assets),
+        "unfunded_liability": float(cost(timeline, method).liability - due.actuarial_value_of_assets),
+        "payroll": float(due.payroll),
+        "normal_cost": float(due.normal_cost),
+        "normal_cost_rate": as_rate(float(due.normal_cost)),
+        "amortization": float(due.amortization),
+        "amortization_rate": as_rate(float(due.amortization)),
+        "total": float(due.total),
+        "total_rate": total_rate,
+        "employer_rate": employer_rate,
         "statutory_rate": policy.statutory_rate,
     }

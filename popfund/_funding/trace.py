@@ -7,18 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from popfund._arrays.classes import shares
-from popfund._arrays.lives import DEFERRED
 from popfund._errors import InputError, nearest
 from popfund._funding import members as rows
 from popfund._funding.calculation import Calculation
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._readers.series.scenarios import parse_value
 from popfund._results.trace import Trace
-from popfund._rules.payments import LIVES
-from popfund._solver import one_life
-from popfund._solver.engine import pensions_of
-from popfund._solver.totals import Wanted, held_award
+from popfund._solver.values import one_life
+from popfund._solver.values.inactive import pensions_of
+from popfund._solver.values.wanted import Wanted
 
 HOW = "give an id, a row such as actives:12, or a life such as age=45,service=10,pay=50000"
 
@@ -44,18 +41,19 @@ def trace(plan: PlanSource, member: str | int | Mapping[str, Any]) -> Trace:
     )
     years, benefits = [], []
     for part in calculation.layout.parts:
-        engine, (holding,) = calculation.engines[part.of], part.holdings
-        outlook, count = engine.outlook(), holding.weights["count"].sum()
+        engine = calculation.engines[part.of]
+        weights = engine.allocated(part)
+        weight = float(weights["count"].sum())
+        if not weight:
+            continue
         if status == "actives":
-            table, parts = one_life.active(
-                engine.workforce(part.batch, outlook), holding.weights["pay"].sum() / count
+            active = one_life.Active(
+                engine.workforce(part.batch, engine.outlook), weights["pay"].sum() / weight
             )
+            table = active.service_table()
+            parts = active.benefits()
         else:
-            pensions = pensions_of(part.batch, status, outlook, outlook)
-            award = held_award(pensions, status)
-            life = LIVES["retirement" if status in DEFERRED else award.kind]
-            table, parts = one_life.inactive(pensions, award, life, holding.weights["pension"].sum() / count)
-        weight = count * shares(alone, alone.settings, holding.kind, status)[part.of]
+            table, parts = one_life.inactive(pensions_of(part.batch, status, engine.outlook), weights)
         whose: dict[str, Any] = {
             "group": part.of.group,
             "sex": None if part.of.sex is None else ("male", "female")[part.of.sex],

@@ -1,21 +1,22 @@
 """The contribution that balances the equation of value."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from popfund._arrays.membership import membership
 from popfund._errors import InputError, nearest
 from popfund._funding import members as rows
 from popfund._funding.calculation import Calculation
-from popfund._funding.equation import ENTRY_AGE, INDIVIDUAL, equation, figures, liability
-from popfund._funding.revaluation import individual
+from popfund._funding.equation import ENTRY_AGE, INDIVIDUAL, equation, individual, liability
+from popfund._funding.headline import figures, policy_of
 from popfund._funding.solve_backwards import solve_backwards
 from popfund._funding.statement import statement
 from popfund._plan.plan import PlanSource, contents
-from popfund._results.result import CAUSES, METHODS
+from popfund._results.result import METHODS, causes_of
 from popfund._results.valuation import Valuation
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 BY_MEMBER = ("unit_credit", "entry_age")
 
@@ -43,34 +44,50 @@ def value(
         target: One result and its wanted value, such as `{"standard_contribution": 0.12}`.
         estimate_error: Solve again at another resolution, to estimate the numerical error.
         method: Lead with this cost method's liability, normal cost and contribution, as `method`.
+            Without it, that of the plan's [policy], if it has one.
     """
-    stated, solved = contents(plan), None
+    stated = contents(plan)
     if (solve is None) != (target is None):
         raise InputError("solving backwards needs both a key to solve for and a target")
     if method is not None:
         check_method(method)
+    if method == "entry_age_level_amount" and not stated.salaried:
+        raise InputError("method: under a flat benefit, entry_age is already a level amount")
+    solved = None
     if solve is not None and target is not None:
         solved = {solve: solve_backwards(stated, solve, target)}
         stated = stated.changed(solved)
-    from_entry = True if method in ENTRY_AGE else None if members else False
-    calculation = Calculation(stated, entry_age=from_entry, by_member=members)
-    chosen = {"unit_credit", individual(method or "unit_credit")}
-    chosen |= set(BY_MEMBER if members else ()) - calculation.omitted
-    if method == "entry_age_level_amount" and not stated.salaried:
-        raise InputError("method: under a flat benefit, entry_age is already a level amount")
+
+    policy = policy_of(stated)
+    may_need_entry = members or (method is None and policy is not None and policy.method in ENTRY_AGE)
+    calculation = Calculation(
+        stated, entry_age=method in ENTRY_AGE or (None if may_need_entry else False), by_member=members
+    )
+    leading = method
+    if method is None and policy is not None and policy.method not in calculation.omitted:
+        leading = policy.method
+    chosen = {
+        "unit_credit",
+        individual(leading or "unit_credit"),
+        *(BY_MEMBER if members else ()),
+    } - calculation.omitted
     methods = tuple(name for name in dict.fromkeys((*BY_MEMBER, *INDIVIDUAL)) if name in chosen)
-    years = policy.longest_period if (policy := stated.settings.policy) and method else 0
+    years = policy.longest_period if policy and leading else 0
     wanted = Wanted(
-        methods, causes=True, costs_by_cause=method is not None, payroll=years > 0, by_life=members
+        methods, causes=True, costs_by_cause=leading is not None, payroll=years > 0, by_life=members
     )
     parts = list(calculation.each_part(wanted))
-    timeline, frame = calculation.checked(calculation.totals(parts), years), None
+    timeline = calculation.checked(calculation.totals(parts), years)
+    frame = None
     if members:
         values = rows.by_row(calculation, parts, rows.measures_of(methods))
         if estimate_error:
             calculation.warnings += rows.doubtful_rows(calculation, values, methods)
         frame = rows.member_values(calculation, values, methods)
-    return valued(calculation, timeline, method, estimate_error=estimate_error, solved=solved, members=frame)
+    valuation = valued(
+        calculation, timeline, leading, estimate_error=estimate_error, solved=solved, members=frame
+    )
+    return replace(valuation, _method_asked_for=method is not None)
 
 
 def valued(
@@ -82,8 +99,10 @@ def valued(
     solved: dict[str, float] | None = None,
     members: Any = None,
 ) -> Valuation:
-    plan, found, shown = calculation.plan, equation(timeline), figures(timeline)
-    values = {name: float(figure) for name, figure in found._asdict().items() if name.startswith("pv_")}
+    plan = calculation.plan
+    balance = equation(timeline)
+    shown = figures(timeline)
+    values = {name: float(figure) for name, figure in balance._asdict().items() if name.startswith("pv_")}
     if calculation.unbounded:
         values |= dict.fromkeys(("pv_benefits_entrants", "pv_base_entrants"), float("inf"))
     expenses = plan.settings.expenses
@@ -103,13 +122,13 @@ def valued(
     )
     return Valuation(
         **({name: shown[name] for name in names} | values),  # type: ignore[arg-type]
-        member_contribution=float(found.member_contribution) if charged else None,
-        assets=float(found.assets),
+        member_contribution=float(balance.member_contribution) if charged else None,
+        assets=float(balance.assets),
         pv_expenses=float(pv_expenses),
         pv_benefits_by_status={
             status: {
                 cause: float(sum(timeline.members(f"pv_benefits/{part}", status) for part in parts))
-                for cause, parts in CAUSES.items()
+                for cause, parts in causes_of(plan.has_drop).items()
             }
             for status in calculation.layout.statuses
             if status != "entrants"

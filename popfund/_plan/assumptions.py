@@ -6,16 +6,18 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from popfund import _limits as limits
+from popfund._rates.discount import SEGMENT_STARTS
 from popfund._rates.schema import Rates
 from popfund._readers.document import Section, key
 from popfund._readers.settings import OrFile
 
-SEGMENT_STARTS = (5, 20)
 IN_SERVICE = {
     "withdrawal": "withdrawal",
     "disability": "decrement",
     "retirement": "retirement",
     "early_retirement": "retirement",
+    "retirement_after_window": "retirement",
+    "drop_entry": "retirement",
 }  # decrement -> the role that its table must fit
 
 
@@ -110,6 +112,10 @@ class Decrements(Section):
         "Applies to members who are eligible. It is 0 before the table begins.", None
     )
     early_retirement: Rates | None = key("Replaces `retirement` while the pension would be reduced.", None)
+    drop_entry: Rates | None = key("Entry to the DROP, beside `retirement`, for those who may enter.", None)
+    retirement_after_window: Rates | None = key(
+        "Replaces `retirement` once the DROP's window has closed.", None
+    )
     retirement_shares: list[RetirementShare] = key("Retirements at exact ages.", [])
     retirement_at_eligibility: float | None = key(
         "The share who retire on first meeting a rule for an unreduced pension.",
@@ -129,6 +135,16 @@ class Decrements(Section):
 
     def named(self) -> dict[str, Rates]:
         return {name: value for name, value in self if isinstance(value, Rates)}
+
+    @property
+    def change_with_time(self) -> bool:
+        """Whether any mortality does."""
+        return any(
+            rates.changes_with_time for name, rates in self.named().items() if name.endswith("mortality")
+        )
+
+    def rates_for(self, name: str) -> Rates | None:
+        return getattr(self, self.source_of(name))
 
     def source_of(self, name: str) -> str:
         """The key whose rates stand for a decrement that the plan leaves out."""

@@ -1,5 +1,6 @@
 """The plan file's [benefit] section."""
 
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -7,11 +8,13 @@ from pydantic import model_validator
 from popfund._plan.provisions import (
     AccrualStep,
     Commutation,
+    ContributionStep,
     ConversionBasis,
     DeathBenefits,
     DeathInService,
     DeferredStart,
     DisabilityPension,
+    Drop,
     DutyDeath,
     DutyDisability,
     EarlierService,
@@ -23,7 +26,10 @@ from popfund._plan.provisions import (
     PayLimit,
     PriceLink,
     Rule,
+    Share,
     Spouses,
+    is_table,
+    plain_share,
 )
 from popfund._rates.schema import Payments, Rates
 from popfund._readers.document import Section, key
@@ -34,7 +40,14 @@ NOT_UNDER = {
     "final_salary": ("interest_credit",),
     "flat": ("interest_credit", "average_years", "final_pay_load", "pay_cap", "pay_offset"),
     "career_average": ("interest_credit", *_ON_FINAL_PAY),
-    "cash_balance": (*_ON_FINAL_PAY, "minimum_per_year", "factors", "immediate_pension", "balance_as_cash"),
+    "cash_balance": (
+        *_ON_FINAL_PAY,
+        "minimum_per_year",
+        "factors",
+        "immediate_pension",
+        "balance_as_cash",
+        "drop",
+    ),
 }
 
 
@@ -50,6 +63,10 @@ class Benefit(Section):
     )
     accrual_steps: list[AccrualStep] = key("Rates for longer service.", [])
     earlier_service: list[EarlierService] = key("Terms for service before past dates.", [], max_length=8)
+    entry_age_terms: Literal["member", "ultimate"] = key(
+        "Entry age's normal cost is on each member's own benefit, or on the terms for new service alone.",
+        "member",
+    )
     interest_credit: float | None = key("Yearly interest on a cash balance.", None, smooth=True, gt=-1, le=1)
     retirement_age: float = key(
         "The age at which everyone still in service retires, unreduced.", gt=0, le=110
@@ -94,6 +111,7 @@ class Benefit(Section):
     balance_as_cash: Exchange | None = key(
         "Retiring members and vested leavers take their balance in cash, for a smaller pension.", None
     )
+    drop: Drop | None = key("A deferred retirement option program.", None)
     forms: list[OptionalForm] = key("Forms that new pensioners choose. The rest take the normal form.", [])
     pensioner_forms: list[FormInPayment] = key(
         "Forms of today's pensioners, where the file gives none. The rest follow `spouses`.", []
@@ -107,18 +125,15 @@ class Benefit(Section):
     member_contribution: float | None = key(
         "The share of pay that members pay in; for a flat benefit, an amount a year.", None, smooth=True, ge=0
     )
+    contribution_steps: list[ContributionStep] = key("Members' rates for longer service.", [])
     contribution_interest: float = key(
         "Yearly interest on members' balances.", 0.0, smooth=True, gt=-1, le=20
     )
     leavers: Literal["deferred", "refund", "better"] = key(
         "What vested leavers take; `better` is whichever is worth more. Others get a refund.", "deferred"
     )
-    refund_share: float | None = key(
-        "The share of vested leavers who take a refund. The rest follow `leavers`.",
-        None,
-        smooth=True,
-        ge=0,
-        le=1,
+    refund_share: Share | None = key(
+        "The share of vested leavers who take a refund. The rest follow `leavers`.", None, smooth=True
     )
     immediate_pension: Exchange | None = key(
         "Leavers start a reduced pension at once, in place of a deferred one.", None
@@ -152,18 +167,22 @@ class Benefit(Section):
                 raise ValueError(f"leavers = {self.leavers!r} needs a member_contribution to refund")
             if self.refund_share or self.balance_as_cash:
                 raise ValueError("refund_share and balance_as_cash need a member_contribution to pay out")
+            if self.contribution_steps:
+                raise ValueError("contribution_steps needs a member_contribution for the first years")
         services = [start.service for start in self.deferred_starts]
         if services != sorted(services):
             raise ValueError("deferred_start: an earlier age must need at least as much service")
         if services[0] > self.vesting_years:
             raise ValueError("deferred_start: the latest age must be open to every vested leaver")
-        steps = [step.from_service for step in self.accrual_steps]
-        if steps != sorted(set(steps)):
-            raise ValueError(f"accrual_steps: from_service must rise; found {steps}")
+        for name in ("accrual_steps", "contribution_steps"):
+            steps = [step.from_service for step in getattr(self, name)]
+            if steps != sorted(set(steps)):
+                raise ValueError(f"{name}: from_service must rise; found {steps}")
         if len({terms.before for terms in self.earlier_service}) < len(self.earlier_service):
             raise ValueError("earlier_service: give each date once")
         for name in ("forms", "pensioner_forms"):
-            if (total := sum(form.share for form in getattr(self, name))) > 1 + 1e-9:
+            plain = [form.share for form in getattr(self, name) if not is_table(form.share)]
+            if (total := max(sum(plain_share(share, sex) for share in plain) for sex in (0, 1))) > 1 + 1e-9:
                 raise ValueError(f"{name}: the shares sum to {total:g}; allowed: at most 1")
         return self
 
@@ -184,7 +203,7 @@ class Benefit(Section):
     @property
     def conversion_bases(self) -> dict[str, ConversionBasis]:
         """By key."""
-        found = {
+        bases = {
             f"early_retirement.{place}.actuarial_reduction": rule.actuarial_reduction
             for place, rule in enumerate(self.early_retirement)
         }
@@ -192,10 +211,36 @@ class Benefit(Section):
             ("immediate_pension", self.immediate_pension),
             ("balance_as_cash", self.balance_as_cash),
         ):
-            found[f"{name}.basis"] = option.basis if option else None
+            bases[f"{name}.basis"] = option.basis if option else None
         for name, cover in zip(("death", "duty_death"), self.deaths, strict=False):
-            found[f"{name}.value_of_pension"] = cover.value_of_pension
-        return {name: basis for name, basis in found.items() if basis}
+            bases[f"{name}.value_of_pension"] = cover.value_of_pension
+        return {name: basis for name, basis in bases.items() if basis}
+
+    @property
+    def shares(self) -> dict[str, Share]:
+        """Every share of people that is given, by key."""
+        holders = {
+            "refund_share": self,
+            "spouses.married_share": self.spouses,
+            "duty_disability.share_of_cases": self.duty_disability,
+            "duty_death.share_of_cases": self.duty_death,
+            "immediate_pension.share": self.immediate_pension,
+            "balance_as_cash.share": self.balance_as_cash,
+            "drop.share": self.drop,
+            "increases.share": self.increases,
+            "increases.inactive_share": self.increases,
+            **{f"forms.{place}.share": form for place, form in enumerate(self.forms)},
+            **{f"pensioner_forms.{place}.share": form for place, form in enumerate(self.pensioner_forms)},
+            **{f"earlier_service.{place}.inactive_share": e for place, e in enumerate(self.earlier_service)},
+        }
+        shares = {name: getattr(holder, name.rpartition(".")[2], None) for name, holder in holders.items()}
+        return {name: share for name, share in shares.items() if share is not None}
+
+    @property
+    def dates(self) -> list[date]:
+        """Those at which the terms for service changed."""
+        prorated = [self.increases.prorated_before] if self.increases.prorated_before else []
+        return [*(terms.before for terms in self.earlier_service), *prorated]
 
     @property
     def has_retirement_rules(self) -> bool:

@@ -33,10 +33,17 @@ def mismatches(plan: "Contents") -> Iterator[str]:
             "entrants.pattern: stationary entrants would join tiers that are closed; "
             "give entrants.table instead"
         )
+    if (entrants := settings.entrants).function is not None:
+        if (entrants.youngest_age or 0) >= (
+            age := min(t.benefit.retirement_age for t in plan.terms.values())
+        ):
+            yield f"entrants.youngest_age: found {entrants.youngest_age:g}; allowed: below the retirement age, {age:g}"
+        if plan.salaried and entrants.salary is None:
+            yield "entrants.salary: missing; the benefit depends on pay"
     yield from _unsupported(plan)
     if settings.members.pay_spread and not any(own.pay_band is not None for own in plan.members.values()):
         yield "members.pay_spread applies only where members.actives.pay gives pay by age alone"
-    if not plan.members and shape is None:
+    if not plan.members and shape is None and settings.entrants.function is None:
         yield "the plan has no members and no entrants"
 
 
@@ -45,21 +52,22 @@ def _unsupported(plan: "Contents") -> Iterator[str]:
     smooth = "a shape of actives" if plan.shape else None
     if settings.entrants.pattern == "stationary":
         smooth = 'entrants.pattern = "stationary"'
+    if settings.entrants.function is not None:
+        smooth = "entrants.function"
     if smooth and settings.timing.yearly:
         yield f'timing.steps = "yearly" is not supported with {smooth}; give files of members and entrants'
     for terms in plan.terms.values():
         if smooth and terms.benefit.has_money_limits:
             yield f"pay_cap, pay_offset and minimum_per_year are not supported with {smooth}; give a file"
-        for earlier in terms.benefit.earlier_service:
+        for day in terms.benefit.dates:
+            prorated = day == terms.benefit.increases.prorated_before
+            name = "benefit.increases.prorated_before" if prorated else "benefit.earlier_service"
             if plan.shape:
-                yield "benefit.earlier_service needs a file of actives, not a shape"
+                yield f"{name} needs a file of actives, not a shape"
             elif settings.valuation_date is None:
-                yield "valuation_date: missing; benefit.earlier_service needs it"
-            elif (earlier.before - settings.valuation_date).days > 1:
-                yield (
-                    f"benefit.earlier_service: found {earlier.before}; allowed: a date up to the day "
-                    "after the valuation date"
-                )
+                yield f"valuation_date: missing; {name} needs it"
+            elif (day - settings.valuation_date).days > 1:
+                yield (f"{name}: found {day}; allowed: a date up to the day after the valuation date")
 
 
 def likely_slips(settings: PlanFile, terms: dict[str, Terms]) -> list[str]:

@@ -18,6 +18,7 @@ class Stress(NamedTuple):
     hiring: Contents  # the plan, with the pattern of entrants who really join
     dated: bool  # whether what happens in service depends on the date
     in_service: bool  # whether anything differs in service at all
+    pay_differs: bool
     warnings: list[str]
 
 
@@ -39,7 +40,7 @@ def stress_of(plan: Contents) -> Stress | None:
     problems.add(
         *(f"{plan.label}: experience.{p}" for _, actual in periods for p in _unsupported(plan, actual))
     )
-    open_plans = [own for _, own in periods if own.settings.entrants.pattern or own.settings.entrants.table]
+    open_plans = [own for _, own in periods if any(_pattern(own))]
     patterns = {_pattern(own): own for own in open_plans if own.settings.entrants.pattern != "closed"}
     if len(patterns) > 1:
         problems.add(
@@ -60,20 +61,20 @@ def stress_of(plan: Contents) -> Stress | None:
         if n not in AFTER_SERVICE
     )
     warnings = []
-    if pay and any(terms.benefit.has_money_limits for terms in plan.terms.values()):
-        warnings.append(
-            "under [experience], later valuations scale each active's liability with their pay, so they only "
-            "approximate a cap, offset or minimum in money; benefits paid are exact"
-        )
     if any(getattr(a.benefit, name) != getattr(b.benefit, name) for a, b in pairs for name in PAY_LIMITS):
         warnings.append("under [experience], limits on pay grow as assumed, and not with actual inflation")
     several = len(periods) > 1 and (exits or any(a.decrements != b.decrements for a, b in pairs))
-    return Stress(tuple(periods), hiring, pay or (exits and several), pay or exits, warnings)
+    return Stress(tuple(periods), hiring, pay or (exits and several), pay or exits, pay, warnings)
 
 
-def _pattern(plan: Contents) -> object:
+def _pattern(plan: Contents) -> tuple[object, ...]:
     entrants = plan.settings.entrants
-    return entrants.pattern, entrants.table and entrants.table.leaves()
+    function = entrants.function and (
+        entrants.function,
+        entrants.salary,
+        *sorted(entrants.parameters.items()),
+    )
+    return entrants.pattern, entrants.table and entrants.table.leaves(), function
 
 
 def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:

@@ -6,6 +6,7 @@ from popfund import _limits as limits
 from popfund._errors import InputError, Problems
 from popfund._plan.groups import dimensions
 from popfund._plan.population import PaySpread
+from popfund._plan.provisions import is_table
 from popfund._plan.schema import PlanFile, Terms
 from popfund._rates.grid import Evaluator
 from popfund._readers.document import MemberFile
@@ -26,7 +27,7 @@ def needs_of(settings: PlanFile, terms: dict[str, Terms], *, by_sex: bool) -> Ne
         dimensions=tuple(filter(None, dimensions(settings))),
         balance=any(b.member_contribution is not None or b.formula == "cash_balance" for b in benefits),
         dated_terms=any(group.hired_from or group.hired_before for group in settings.groups.values())
-        or any(benefit.earlier_service for benefit in benefits),
+        or any(benefit.dates or is_table(benefit.increases.share) for benefit in benefits),
         reversions=any(benefit.has_reversions for benefit in benefits),
         delay_years=max(benefit.increases.delay_years for benefit in benefits),
         simple_increases=any(benefit.increases.simple for benefit in benefits),
@@ -59,6 +60,12 @@ def read_census(settings: PlanFile, files: Files, needs: Needs, problems: Proble
                 whole.members.update(census.members)
                 whole.left_out.extend(census.left_out)
                 whole.readings.extend(census.readings)
+    if settings.members.drop is not None:
+        with problems.gathering():
+            census = read("pensioners", settings.members.drop)
+            whole.members.update({"drop": rows for rows in census.members.values()})
+            whole.left_out.extend(census.left_out)
+            whole.readings.extend(census.readings)
     actives = whole.members.get("actives")
     spread = settings.members.pay_spread
     if actives is not None and actives.pay_band is not None:

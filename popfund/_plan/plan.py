@@ -19,6 +19,7 @@ from popfund._plan.member_files import needs_of, read_census
 from popfund._plan.named_tables import unused_tables, with_tables
 from popfund._plan.population import Shape
 from popfund._plan.prices import with_linked_rates
+from popfund._plan.provisions import ShareBySex
 from popfund._plan.risk_checks import idle_risk_keys, risk_mismatches
 from popfund._plan.schema import PlanFile, Terms
 from popfund._plan.sharing import Sharing
@@ -59,6 +60,18 @@ class Contents:
     def shape(self) -> Shape | None:
         actives = self.settings.members.actives
         return actives if isinstance(actives, Shape) else None
+
+    @property
+    def youngest_entry(self) -> float:
+        """A bound on the age at which anyone in service joined, or will."""
+        ages = [members.youngest_entry for status, members in self.members.items() if status == "actives"]
+        ages += [members.age.min() for status, members in self.members.items() if status == "entrants"]
+        ages += [self.shape.youngest_age] if self.shape else []
+        return min([*ages, self.settings.entrants.youngest_age or np.inf])
+
+    @property
+    def has_drop(self) -> bool:
+        return any(terms.benefit.drop is not None for terms in self.terms.values())
 
     @property
     def has_fund(self) -> bool:
@@ -147,12 +160,16 @@ def stated_rates(terms: Terms) -> dict[str, Rates]:
         others[f"benefit.early_retirement.{index}.factors"] = rule.factors
     for name, basis in terms.benefit.conversion_bases.items():
         others[f"benefit.{name}.mortality"] = basis.mortality
+    shares = terms.benefit.shares.items()
+    others |= {f"benefit.{name}": share for name, share in shares if isinstance(share, Rates)}
     return decrements | {name: rates for name, rates in others.items() if rates is not None}
 
 
 def role_of(key: str) -> str:
     """The kind of table that a key must name."""
     name = key.rpartition(".")[2]
+    if "share" in name:
+        return "share"
     if name == "factors":
         return "factors" if key == "benefit.factors" else "reduction"
     return "merit" if key.startswith("economy") else IN_SERVICE.get(name, "mortality")
@@ -177,6 +194,8 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
     split = tables.by_sex or any(
         group.benefit.has_survivors and group.benefit.spouses.husband_older_by for group in terms.values()
     )
+    shares = [share for group in terms.values() for share in group.benefit.shares.values()]
+    split = split or any(isinstance(share, ShareBySex) for share in shares)
     notes = [*unused_tables(document), *tables.warnings, *_samples_left(document, settings)]
     census = read_census(settings, files, needs_of(settings, terms, by_sex=split), problems)
     readings = list(dict.fromkeys([*census.readings, *tables.readings, *curves]))

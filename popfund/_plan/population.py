@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from popfund import _algebra as xp
 from popfund import _limits as limits
 from popfund._errors import InputError
 from popfund._plan.assumptions import yearly_rate
+from popfund._rates.functions import Formula, Function, check_parameters, parameters_taken, plain_numbers
 from popfund._rates.schema import Rates
 from popfund._readers.document import MemberFile, Section, key
 
@@ -27,15 +28,22 @@ class Shape(Section):
     )
     youngest_age: float = key("The youngest age of an active.", ge=0, le=110)
     decay: float | None = key("The rate of decay with age.", None, smooth=True, ge=-1, le=1)
-    past_service: Literal["stationary", "none", "from_youngest_age"] = key(
-        "What stationary entrants would have left; none; or service since the youngest age.", "stationary"
+    past_service: Literal["stationary", "none", "from_youngest_age"] | SkipJsonSchema[Formula] = key(
+        "What stationary entrants would have left; none; or service since the youngest age. "
+        "In the library, also any function of age.",
+        "stationary",
+    )
+    parameters: SkipJsonSchema[dict[str, float]] = key(
+        "Further arguments of either function.", {}, smooth=True
     )
     salary: float | None = key("Pay today, at every age.", None, smooth=True, gt=0)
 
-    @field_validator("past_service", mode="before")
+    @field_validator("past_service", mode="wrap")
     @classmethod
-    def _zero_is_none(cls, value: Any) -> Any:
-        return "none" if value in (0, "zero") else value
+    def _known_service(cls, value: Any, check: Any) -> Any:
+        if not callable(value) and value not in ("stationary", "none", "from_youngest_age", "zero", 0):
+            raise ValueError(f"found {value!r}; allowed: 'stationary', 'none' or 'from_youngest_age'")
+        return check("none" if value in (0, "zero") else value)
 
     @field_validator("shape", mode="wrap")
     @classmethod
@@ -50,12 +58,23 @@ class Shape(Section):
             raise ValueError("the gamma and exponential shapes need a decay, and no other takes one")
         if self.count is None and not callable(self.shape):
             raise ValueError("a named shape needs a count")
+        check_parameters(
+            [term for term in (self.shape, self.past_service) if callable(term)], self.parameters
+        )
         return self
+
+    def function(self, name: str) -> Function:
+        formula = getattr(self, name)
+        return Function(
+            formula, parameters_taken(formula, self.parameters), f"members.actives.{name}", ("age",)
+        )
 
     def counts(self, ages: Any, years: Any) -> Any:
         """The members at some ages, each of which stands for a share of a year."""
         above = ages - self.youngest_age
-        if callable(self.shape):
+        if callable(self.shape) and parameters_taken(self.shape, self.parameters):
+            density = self.function("shape")(ages)
+        elif callable(self.shape):  # it then need not be JAX's
             density = _checked_density(self.shape, ages)
         else:
             decay = 0.0 if self.decay is None else self.decay
@@ -66,7 +85,8 @@ class Shape(Section):
 
 
 def _checked_density(shape: Callable[..., Any], ages: Any) -> Any:
-    density = np.array([shape(age) for age in ages.tolist()], dtype=float)
+    with plain_numbers():
+        density = np.array([shape(age) for age in ages.tolist()], dtype=float)
     if density.shape != ages.shape or not density.any():
         raise InputError(
             "members.actives.shape: the function must give one number for an age, and not always 0"
@@ -118,6 +138,29 @@ ShapeOrFile = Annotated[
 ]
 
 
+def _share_of_men(whom: str) -> Any:
+    return key(f"Among {whom}.", None, smooth=True, ge=0, le=1)
+
+
+class MaleShares(Section):
+    """A status that is left out follows `pensioners` if it is `disabled`, and otherwise `actives`."""
+
+    actives: float | None = _share_of_men("actives")
+    deferreds: float | None = _share_of_men("deferred members")
+    pensioners: float | None = _share_of_men("pensioners")
+    disabled: float | None = _share_of_men("disability pensioners")
+    survivors: float | None = key(
+        "Among survivors, who follow no other status.", None, smooth=True, ge=0, le=1
+    )
+
+
+MaleShare = Annotated[
+    Annotated[float, Field(ge=0, le=1), Tag("<number>")] | Annotated[MaleShares, Tag("<statuses>")],
+    Discriminator(lambda value: "<statuses>" if isinstance(value, dict | MaleShares) else "<number>"),
+]
+_FOLLOWS = {"balances": "deferreds", "drop": "pensioners", "disabled": "pensioners"}
+
+
 class Membership(Section):
     """Leave the section out for a new plan with no members."""
 
@@ -126,6 +169,7 @@ class Membership(Section):
     pensioners: MemberFile | None = key("Retired members.", None)
     disabled: MemberFile | None = key("Disability pensioners.", None)
     survivors: MemberFile | None = key("Surviving spouses and other beneficiaries.", None)
+    drop: MemberFile | None = key("Participants in the DROP, with the columns of pensioners.", None)
     file: MemberFile | None = key("One file with a status column.", None)
     balances: MemberFile | None = key(
         "Leavers known by their age and `balance`, and not their pension.", None
@@ -136,8 +180,18 @@ class Membership(Section):
         'Further words for that column, as in `{ T = "deferreds" }`. The last three meanings are not valued.',
         {},
     )
-    male_share: float | None = key(
-        "The share of men among those whose sex is not given.", None, smooth=True, ge=0, le=1
+    male_share: MaleShare | None = key(
+        "The share of men among those whose sex is not given: one number, or one for each status.",
+        None,
+        smooth=True,
+    )
+    deferred_pension: Literal["payable", "accrued"] = key(
+        "Whether deferreds' `pension` is what will be paid, or is before the factor in `deferred_start`.",
+        "payable",
+    )
+    accrued_pension: Literal["in_balance", "beside_balance"] = key(
+        "Under a cash balance: whether this column is the balance stated as a pension, or a further benefit.",
+        "in_balance",
     )
     youngest_entry_age: float | None = key(
         "Nobody joined younger. Without it, 14 for single members and 18 for bands.", None, ge=0, le=100
@@ -154,6 +208,14 @@ class Membership(Section):
     pay_spread: PaySpread | None = key("How pay by age is spread over service.", None)
     open_band_years: int = key("The width given to a band such as 65+ or Under 25.", 5, ge=1, le=50)
 
+    def share_of_men(self, status: str) -> float | None:
+        if not isinstance(self.male_share, MaleShares):
+            return self.male_share
+        share = getattr(self.male_share, status, None)
+        if share is not None or status in ("actives", "survivors"):
+            return share
+        return self.share_of_men(_FOLLOWS.get(status, "actives"))
+
 
 class EntrantLevel(Section):
     from_year: int = key("Whole years from the valuation date.", ge=0, le=limits.YEARS)
@@ -167,6 +229,12 @@ class Entrants(Section):
         "`stationary` keeps today's actives as they are.", None
     )
     table: MemberFile | None = key("A steady flow of `count` a year at each age, on today's pay.", None)
+    function: SkipJsonSchema[Formula | None] = key(
+        "In the library: entrants a year, for each year of age, as a function of age and time.", None
+    )
+    parameters: SkipJsonSchema[dict[str, float]] = key("Its further arguments, by name.", {}, smooth=True)
+    youngest_age: SkipJsonSchema[float | None] = key("The age from which it applies.", None, ge=0, le=110)
+    salary: SkipJsonSchema[float | None] = key("Its entrants' pay, as of today.", None, smooth=True, gt=0)
     surplus: float = key(
         "f: entrants are 1 + f times the pattern. -1 closes the plan; `inf` is allowed.",
         0.0,
@@ -190,8 +258,15 @@ class Entrants(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.surplus != -1 or self.pattern or self.table:
+        if self.function is not None:
+            self.require_one("pattern", "table", "function")
+        elif self.surplus != -1 or self.pattern or self.table:
             self.require_one("pattern", "table")
+        check_parameters([self.function] if self.function else [], self.parameters)
+        if self.function is not None and self.youngest_age is None:
+            raise ValueError("a function needs a youngest_age")
+        if self.function is None and (self.youngest_age is not None or self.salary is not None):
+            raise ValueError("youngest_age and salary apply only to a function")
         if self.pattern == "closed" and self.surplus not in (0, -1):
             raise ValueError("a surplus needs a pattern of entrants to multiply; this plan is closed")
         years = [step.from_year for step in self.levels]
@@ -200,3 +275,9 @@ class Entrants(Section):
         if self.hold_headcount and self.levels:
             raise ValueError("give levels or hold_headcount, not both")
         return self
+
+    @property
+    def density(self) -> Function | None:
+        if self.function is None:
+            return None
+        return Function(self.function, self.parameters, "entrants.function", ("age", "time"))

@@ -2,12 +2,45 @@
 
 import math
 from datetime import date
-from typing import Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from popfund._rates.schema import Rates
 from popfund._readers.document import Section, key
+
+
+class ShareBySex(Section):
+    male: float = key("The share of men.", smooth=True, ge=0, le=1)
+    female: float = key("The share of women.", smooth=True, ge=0, le=1)
+
+
+def _kind_of_share(value: object) -> str:
+    if not isinstance(value, dict):
+        return {ShareBySex: "<sexes>", Rates: "<rates>"}.get(type(value), "<number>")
+    by_sex = value.keys() & {"male", "female"} and not any(isinstance(part, dict) for part in value.values())
+    return "<sexes>" if by_sex else "<rates>"
+
+
+# A share of people: a number, one for each sex, or a table by age, service or sex.
+Share = Annotated[
+    Annotated[float, Field(ge=0, le=1), Tag("<number>")]
+    | Annotated[ShareBySex, Tag("<sexes>")]
+    | Annotated[Rates, Tag("<rates>")],
+    Discriminator(_kind_of_share),
+]
+
+
+def is_table(share: Share | None) -> bool:
+    return isinstance(share, Rates)
+
+
+def plain_share(share: Share, sex: int | None) -> float:
+    """One that is not a table."""
+    assert not isinstance(share, Rates)
+    if isinstance(share, ShareBySex):
+        return share.female if sex else share.male
+    return share
 
 
 class Rule(Section):
@@ -19,10 +52,12 @@ class Rule(Section):
 
 
 class ConversionBasis(Section):
-    """The basis on which one benefit is exchanged for another. It allows for `pension_increases`."""
+    """The basis on which one benefit is exchanged for another. It prices the pension as the plan pays it."""
 
     discount_rate: float = key("The yearly rate of interest.", smooth=True, gt=-1, le=1)
-    mortality: Rates | None = key("Without it, pensioners' mortality as at the valuation date.", None)
+    mortality: Rates | None = key(
+        "For every life. Without it, the plan's own as at the valuation date.", None
+    )
 
 
 class Reduction(Section):
@@ -60,12 +95,22 @@ class AccrualStep(Section):
     accrual: float = key("The rate.", smooth=True, ge=0)
 
 
+class ContributionStep(Section):
+    from_service: float = key("Members pay the rate once they have this service.", gt=0, le=100)
+    member_contribution: float = key("The rate; 0 to stop.", smooth=True, ge=0)
+
+
 class EarlierService(Section):
     """Terms for service before a past date, on the same final pay. A key left out follows the plan."""
 
     before: date = key("The first day of the later terms.")
     accrual: float | None = key("The rate of accrual.", None, smooth=True, ge=0)
     pension_increases: float | None = key("Growth of that part in payment.", None, smooth=True, gt=-1, le=1)
+    inactive_share: Share | None = key(
+        "That part's share of the pensions of today's inactive members whose dates are not given.",
+        None,
+        smooth=True,
+    )
 
 
 class PriceLink(Section):
@@ -115,6 +160,17 @@ class Increases(PriceLink):
     delay_years: float = key("Increases start this long after the pension does.", 0.0, ge=0, le=100)
     simple: bool = key("The pension grows each year by the rate times its first amount.", False)
     compound_from_age: float | None = key("Simple increases compound from this age.", None, ge=0, le=150)
+    share: Share | None = key(
+        "The share of the increase that a pension gets, by age and service on leaving.", None, smooth=True
+    )
+    prorated_before: date | None = key(
+        "The increase is prorated by the share of service before this date.", None
+    )
+    inactive_share: Share | None = key(
+        "The share of the increase for today's inactive members whose dates or service are not given.",
+        None,
+        smooth=True,
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -129,12 +185,12 @@ class Commutation(Section):
 
 
 class Exchange(Section):
-    share: float = key("The share of members who choose it.", smooth=True, ge=0, le=1)
+    share: Share = key("The share of members who choose it.", smooth=True)
     basis: ConversionBasis = key("The basis that prices it.")
 
 
 class FormInPayment(Section):
-    share: float = key("The share of pensions paid in this form.", smooth=True, ge=0, le=1)
+    share: Share = key("The share of pensions paid in this form.", smooth=True)
     survivor_share: float | None = key(
         "The share that continues to a beneficiary.", None, smooth=True, ge=0, le=1
     )
@@ -148,6 +204,35 @@ class OptionalForm(FormInPayment):
         smooth=True,
         gt=0,
         le=2,
+    )
+
+
+class DropWindow(Section):
+    """It opens when the pension is first unreduced, and closes at the later of these."""
+
+    years: float = key("This long after it opens.", 0.0, ge=0, le=50)
+    to_age: float = key("At this exact age.", 0.0, ge=0, le=110)
+
+    @model_validator(mode="after")
+    def _open(self) -> Self:
+        if not self.years and not self.to_age:
+            raise ValueError("give years or to_age, or the window never opens")
+        return self
+
+
+class Drop(Section):
+    """A deferred retirement option program. On entry the pension starts, but goes into an account."""
+
+    years: float = key("The account is paid after this long, or on earlier death.", gt=0, le=15)
+    interest: float = key("Yearly interest on the account.", 0.0, smooth=True, gt=-1, le=1)
+    share: Share | None = key(
+        "The share of unreduced retirements that enter it. Or give `decrements.drop_entry`.",
+        None,
+        smooth=True,
+    )
+    window: DropWindow | None = key("When members may enter. Without it, whenever unreduced.", None)
+    funded_to: Literal["entry", "exit"] = key(
+        "With `exit`, participants' pay stays in the base that costs are spread over.", "entry"
     )
 
 
@@ -175,7 +260,7 @@ class DisabilityPension(Section):
 
 
 class DutyDisability(DisabilityPension):
-    share_of_cases: float = key("The share of disabilities that are on duty.", smooth=True, ge=0, le=1)
+    share_of_cases: Share = key("The share of disabilities that are on duty.", smooth=True)
 
 
 class DeathBenefits(Section):
@@ -196,6 +281,9 @@ class DeathBenefits(Section):
     when_eligible_to_retire: bool = key(
         "Pay it only if the member could have retired, and reduce it as early retirement would.", False
     )
+    from_age: float | None = key(
+        "A spouse's pension waits until the member would have been this old.", None, gt=0, le=110
+    )
 
     @property
     def pays_spouse(self) -> bool:
@@ -205,6 +293,8 @@ class DeathBenefits(Section):
     def _consistent(self) -> Self:
         if self.pays_spouse and self.value_of_pension:
             raise ValueError("give a spouse's pension or value_of_pension, not both")
+        if self.from_age is not None and not self.pays_spouse:
+            raise ValueError("from_age needs a spouse's pension to defer")
         return self
 
 
@@ -219,13 +309,13 @@ class DeathInService(DeathBenefits):
 
 
 class DutyDeath(DeathBenefits):
-    share_of_cases: float = key("The share of deaths in service that are on duty.", smooth=True, ge=0, le=1)
+    share_of_cases: Share = key("The share of deaths in service that are on duty.", smooth=True)
 
 
 class Spouses(Section):
     """A spouse is of the other sex."""
 
-    married_share: float = key("The share of members who have a spouse.", 1.0, smooth=True, ge=0, le=1)
+    married_share: Share = key("The share of members who have a spouse.", 1.0, smooth=True)
     husband_older_by: int = key("The difference in age, in whole years.", 0, ge=-20, le=20)
     survivor_share: float | None = key(
         "The share of a pension in payment that continues to the spouse.", None, smooth=True, ge=0, le=1

@@ -49,10 +49,27 @@ class Group(Section):
     )
     hired_from: date | None = key("The first date of hire.", None)
     hired_before: date | None = key("The day after the last date of hire.", None)
+    inactive_share: float | None = key(
+        "For a tier: its share of today's inactive members whose dates of hire are not given.",
+        None,
+        smooth=True,
+        ge=0,
+        le=1,
+    )
     benefit: dict[str, Any] = key("Keys of [benefit] that differ.", {})
     decrements: dict[str, Any] = key("Keys of [decrements] that differ.", {})
     economy: dict[str, Any] = key("`merit`, `pension_increases` or a revaluation, where they differ.", {})
     sharing: dict[str, Any] = key("Keys of [sharing] that differ. `false` takes a rule away.", {})
+
+    @property
+    def is_tier(self) -> bool:
+        return bool(self.hired_from or self.hired_before)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.inactive_share is not None and not self.is_tier:
+            raise ValueError("inactive_share applies only to a tier, with hired_from or hired_before")
+        return self
 
 
 class ExperiencePeriod(Section):
@@ -76,6 +93,7 @@ class Solver(Section):
     """Without it, the resolution follows the plan's rates."""
 
     nodes_per_cell: int | None = key("Nodes in each cell of age, and points in each step.", None, ge=2, le=6)
+    each_member: bool = key("Solve every member alone, however large the file.", False)
     cells_per_year: int = key("Cells in each year of age.", 1, ge=1, le=limits.CELLS_PER_YEAR)
 
 
@@ -100,6 +118,13 @@ class Terms(Section):
             )
         if self.decrements.early_retirement and not self.benefit.early_retirement:
             raise ValueError("decrements.early_retirement needs rules in benefit.early_retirement")
+        drop = self.benefit.drop
+        if self.decrements.drop_entry and drop is None:
+            raise ValueError("decrements.drop_entry needs a benefit.drop to enter")
+        if self.decrements.drop_entry and drop and drop.share is not None:
+            raise ValueError("give benefit.drop.share or decrements.drop_entry, not both")
+        if self.decrements.retirement_after_window and not (drop and drop.window):
+            raise ValueError("decrements.retirement_after_window needs a benefit.drop.window")
         ages = [step.age for step in self.decrements.retirement_shares]
         if len(set(ages)) < len(ages) or any(age >= self.benefit.retirement_age for age in ages):
             raise ValueError(

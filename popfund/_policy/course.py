@@ -13,7 +13,7 @@ from popfund._plan.policy import Policy
 from popfund._policy.trial import Trial
 from popfund._risk.design import Projected
 from popfund._risk.scenarios import without_surprises
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 
 class Course(NamedTuple):

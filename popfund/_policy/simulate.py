@@ -25,7 +25,7 @@ from popfund._policy.trial import Trial
 from popfund._results.simulation import RESULTS, Simulation
 from popfund._risk.design import Projected
 from popfund._risk.scenarios import Sources, sources_of
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 LOOK_BEYOND = 100  # years past the horizon, for the last layers and the funding period
 USUAL_YEARS = 30

@@ -80,7 +80,9 @@ class Trial:
         if count == 1:
             with np.errstate(all="ignore"):
                 return outcomes(self.memory, mapped(np.asarray, self.design), events)
-        from popfund._solver import programs  # here, so that bad input is refused without loading JAX
+        from popfund._solver.compiled import (
+            programs,  # here, so that bad input is refused without loading JAX
+        )
 
         size = COHORT_PATHS if self.by_cohort else scenarios.BATCH
         pieces = [
@@ -126,7 +128,7 @@ def in_threads(work: Callable[[Job], Done], jobs: Sequence[Job], doing: str) -> 
     with ThreadPoolExecutor(threads) as pool:
         running = deque(pool.submit(work, job) for job in jobs[: 2 * threads])
         try:
-            for place in reporting(range(len(jobs)), len(jobs), doing):
+            for place in reporting(range(len(jobs)), doing):
                 yield running.popleft().result()
                 running.extend(pool.submit(work, job) for job in jobs[place + 2 * threads :][:1])
         finally:

@@ -17,6 +17,7 @@ ROLES = {
     "retirement": ({"age", "service", "entry_age"}, 0.0, 1.0),
     "merit": ({"age", "service"}, -0.5, 0.99),
     "reduction": ({"age", "service"}, 0.0, 1.0),
+    "share": ({"age", "service"}, 0.0, 1.0),
     "factors": ({"age", "service"}, 0.0, 10.0),
     "improvement": ({"age", "year"}, -0.5, 0.5),
 }
@@ -164,7 +165,7 @@ def _check(table: RateTable, role: str) -> None:
         "rates",
         role,
         *(["scale"] if role == "merit" else []),
-        *(["factors"] if role == "reduction" else []),
+        *(["factors"] if role in ("reduction", "share") else []),
     }
     if role == "improvement" and table.content and table.kind == "rates":
         raise InputError(

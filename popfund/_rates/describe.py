@@ -32,6 +32,9 @@ def describe(rates: Rates, files: Files) -> str:
         text = " plus ".join(
             f"{100 * (part.weight or 0):g}% of {describe(part, files)}" for part in rates.blend
         )
+    elif rates.function is not None:
+        values = ", ".join(f"{name} = {value:g}" for name, value in rates.parameters.items())
+        text = f"the function {getattr(rates.function, '__name__', '')}" + f" with {values}" * bool(values)
     elif law := rates.makeham:
         text = f"a Makeham force of {law.a:g} + {law.b:g} x {law.c:g}^age"
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from popfund import _algebra as xp
 from popfund._errors import InputError
 from popfund._rates.dense import LONGEST_SERVICE, OLDEST_LAST_AGE, Dense, dense
+from popfund._rates.laws import force_function, yearly_rates
 from popfund._rates.schema import Improvement, Rates, TableChoice
 from popfund._rates.sense import tables_in
 from popfund._readers.files import Files
@@ -69,6 +70,10 @@ class Evaluator:
     standing: Any = None  # see `dense`
 
     def grid(self, rates: Rates, ages: Any, outside: str | None = None) -> Grid:
+        if (function := force_function(rates, self.role, self.sex)) is not None:
+            return Grid(
+                yearly_rates(function, ages), np.full(len(ages), "", object), *np.zeros((3, len(ages)))
+            )
         grid = self._source(rates, ages - rates.set_back, rates.outside or outside)
         if rates.ultimate is not None:
             grid = self._select_then(
@@ -96,7 +101,9 @@ class Evaluator:
                 stretched(rate, shape) * (1 + applies * step.rise_per_year * beyond / 2) + applies * step.add
             )
             grid = grid._replace(rate=stretched(grid.rate, shape))
-        if self.role != "factors":
+        if self.role == "share":
+            rate = xp.minimum(rate, 1.0)
+        elif self.role != "factors":
             rate = xp.where((grid.rate < 1) & (rate < 1), rate, 1.0)
         if rates.floor is not None:
             rate = xp.where(rate < rates.floor, rates.floor, rate)
@@ -175,7 +182,7 @@ class Evaluator:
             values = np.pad(values, ((0, 0), (filled.first_service, 0), (0, 0)), mode=mode)
         gaps = np.full(len(ages), "", object)
         if filled.first_age is None:
-            if (values >= 1).any() and self.role not in ("reduction", "factors"):
+            if (values >= 1).any() and self.role not in ("reduction", "factors", "share"):
                 raise InputError(
                     f"{table.name}: a rate of 1 needs a table by age; everyone leaves on reaching that age"
                 )
@@ -184,7 +191,7 @@ class Evaluator:
         rate = values[np.clip(places, 0, len(values) - 1)]
         younger = (places < 0) & (not table.open_below)
         older = (places >= len(values)) & (not table.open_above)
-        if (values[-1] == 1).all() and self.role not in ("merit", "factors"):
+        if (values[-1] == 1).all() and self.role not in ("merit", "factors", "share"):
             older[:] = False
         elif (
             self.role == "mortality" and outside is None and filled.first_age + len(values) > OLDEST_LAST_AGE

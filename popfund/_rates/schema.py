@@ -4,9 +4,11 @@ from collections.abc import Hashable, Iterator
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from popfund import _limits as limits
-from popfund._algebra import is_plain
+from popfund._algebra import in_jax
+from popfund._rates.functions import Formula, check_parameters, uses_time
 from popfund._readers.document import Section, key
 from popfund._readers.rates.source import TableSource
 
@@ -77,11 +79,19 @@ class PointsAdjustment(Section):
     )
 
 
+BESIDE_A_FUNCTION = {"function", "parameters", "male", "female", "multiplier", "extra_force"}
+
+
 class Rates(TableChoice):
     """One source, then adjustments in the order listed. Those beside `male` and `female` apply to both."""
 
     force: float | None = key("A constant force.", None, smooth=True, ge=0, le=5)
     makeham: Makeham | None = key("A Makeham law.", None)
+    function: SkipJsonSchema[Formula | None] = key(
+        "In the library: the force as a function of age and time for mortality, or else of age and service.",
+        None,
+    )
+    parameters: SkipJsonSchema[dict[str, float]] = key("Its further arguments, by name.", {}, smooth=True)
     male: "Rates | None" = key("Rates for men; needs `female`.", None)
     female: "Rates | None" = key("Rates for women; needs `male`.", None)
     join: "list[Rates] | None" = key(
@@ -116,7 +126,12 @@ class Rates(TableChoice):
     def _one_source(self) -> Self:
         if (self.male is None) != (self.female is None):
             raise ValueError("give both male and female, or neither")
-        self.require_one("force", "makeham", "table", "soa", "male", "join", "blend")
+        self.require_one("force", "makeham", "function", "table", "soa", "male", "join", "blend")
+        check_parameters([self.function] if self.function else [], self.parameters)
+        if self.has_function and (extra := self.model_fields_set - BESIDE_A_FUNCTION):
+            raise ValueError(
+                f"{', '.join(sorted(extra))} does not apply to a function; write it into the function"
+            )
         if self.choice() is None and (unused := self.model_fields_set & TableChoice.model_fields.keys()):
             raise ValueError(f"{', '.join(sorted(unused))} applies only beside `table` or `soa`")
         for part, field in ((self.join, "from_age"), (self.join, "from_service"), (self.blend, "weight")):
@@ -149,6 +164,16 @@ class Rates(TableChoice):
     def joins_by_service(self) -> bool:
         return any(part.from_service is not None for part in self.join or ())
 
+    @property
+    def has_function(self) -> bool:
+        return any(part.function is not None for part in self.walk())
+
+    @property
+    def changes_with_time(self) -> bool:
+        """For mortality."""
+        functions = [(part.function, part.parameters) for part in self.walk() if part.function is not None]
+        return self.generational or any(uses_time(formula, tuple(named)) for formula, named in functions)
+
     def parts(self) -> list["Rates"]:
         single = [part for part in (self.male, self.female, self.ultimate) if part is not None]
         return [*single, *(self.join or []), *(self.blend or [])]
@@ -165,7 +190,7 @@ class Rates(TableChoice):
     def identity(self) -> Hashable | None:
         """Equal for equal rates. None while a number in them carries a derivative."""
         leaves = self.leaves()
-        return leaves if is_plain(*leaves) else None
+        return None if in_jax(*leaves) else leaves
 
     @property
     def generational(self) -> bool:

@@ -28,7 +28,7 @@ from popfund._results.sensitivity import Sensitivity
 from popfund._results.simulation import Simulation
 from popfund._results.valuation import Valuation
 from popfund._solver.timeline import Timeline
-from popfund._solver.totals import Wanted
+from popfund._solver.values.wanted import Wanted
 
 SURPLUSES = (-1.0, -0.9, -0.75, -0.5, -0.25, 0.0, 0.5, 1.0, 1.5, 2.0)
 PATHS = 10_000
@@ -109,10 +109,7 @@ def work_out(source: Plan, years: int, since: PlanSource | None) -> Findings:
 
 
 def _sensitivity(calculation: Calculation) -> Sensitivity:
-    quick = calculation.quickest
-    return differentiated(
-        quick, quick.latest, chosen_keys(calculation, None), chosen=False, about=calculation
-    )
+    return differentiated(calculation, chosen_keys(calculation, None), chosen=False, brief=True)
 
 
 def _simulation(calculation: Calculation, future: Future, years: int) -> Simulation:

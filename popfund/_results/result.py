@@ -16,6 +16,7 @@ from popfund._display.listing import GENERAL, NUMBER, PERCENT, TEXT, Column, Lis
 from popfund._display.output import check_target, write_csv, write_workbook
 
 STATUSES = {
+    "drop": "DROP participants",
     "entrants": "Entrants a year",
     "balances": "Known by their balances",
     "stated": "Stated in the plan",
@@ -38,6 +39,10 @@ CAUSES = {
     "death": ("death",),
     "survivor": ("survivor",),
 }
+
+
+def causes_of(has_drop: bool) -> dict[str, tuple[str, ...]]:
+    return CAUSES | {"drop": ("drop",)} if has_drop else CAUSES
 
 
 def strict(value: Any) -> Any:

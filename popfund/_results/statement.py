@@ -2,7 +2,19 @@
 
 from typing import Any
 
-from popfund._display.listing import AMOUNT, CENTS, SHARE, TEXT, YEARS, Listing, Style, figures, label, table
+from popfund._display.listing import (
+    AMOUNT,
+    CENTS,
+    GENERAL,
+    SHARE,
+    TEXT,
+    YEARS,
+    Listing,
+    Style,
+    figures,
+    label,
+    table,
+)
 from popfund._results.result import METHODS, STATUSES, rate_style, rate_unit
 
 PARTS = {
@@ -11,7 +23,12 @@ PARTS = {
     "liability": "Liability",
     "normal_cost": "Normal cost",
 }
-CAUSES = {"withdrawal": "Deferred pensions", "refund": "Refunds", "survivor": "Survivors of pensioners"}
+CAUSES = {
+    "withdrawal": "Deferred pensions",
+    "refund": "Refunds",
+    "drop": "DROP accounts",
+    "survivor": "Survivors of pensioners",
+}
 
 
 def status_label(status: str) -> str:
@@ -33,36 +50,73 @@ def membership_listing(title: str, first: str, rows: dict[str, dict[str, Any]]) 
     return table(title, headers, [(name, *row.values()) for name, row in rows.items()], notes, "members")
 
 
+Row = tuple[str, float | None, Style, str]
+
+
+def solved_rows(solved: dict[str, float] | None) -> list[Row]:
+    return [(f"Solved: {name}", value, GENERAL, "") for name, value in (solved or {}).items()]
+
+
+def _contribution_rows(base: str, due: dict[str, Any], style: Style) -> list[Row]:
+    """Its parts are of one base and at one date, so they add up."""
+    rate = rate_style(base)
+    unit = "of the coming year's payroll" if base == "payroll" else "for each member in the coming year"
+    asked = due["normal_cost"] + due["amortization"]
+    adjusted = due["statutory_rate"] is not None or abs(due["total"] - asked) > 1e-9 * abs(asked)
+    shared = due["employer_rate"] != due["total_rate"]
+    return [
+        ("Contribution under the policy", due["total_rate"], rate, unit),
+        ("  normal cost and expenses", due["normal_cost_rate"], rate, ""),
+        ("  amortization", due["amortization_rate"] if due["statutory_rate"] is None else None, rate, ""),
+        (
+            "  to reach the floor",
+            (due["total"] - asked) / due["payroll"]
+            if adjusted and due["statutory_rate"] is None and due["payroll"]
+            else None,
+            rate,
+            "",
+        ),
+        ("  paid by the employer", due["employer_rate"] if shared else None, rate, ""),
+        ("Contribution in the coming year", due["total"], style, "valued at its start"),
+        (
+            "The coming year's payroll",
+            due["payroll"] if base == "payroll" and due["payroll"] else None,
+            style,
+            "valued at its start",
+        ),
+    ]
+
+
 def statement_listings(
-    plan: str, base: str, method: dict[str, Any], assets: float | None, style: Style
+    plan: str,
+    base: str,
+    method: dict[str, Any],
+    assets: float | None,
+    style: Style,
+    solved: dict[str, float] | None = None,
 ) -> list[Listing]:
-    rate, unit, due = rate_style(base), rate_unit(base), method["contribution"] or {}
+    rate = rate_style(base)
+    unit = "of today's pay" if base == "payroll" else rate_unit(base)
+    due = method["contribution"] or {}
     pooled = method["name"] in ("aggregate", "cash_flow")
     smoothed = due.get("actuarial_value_of_assets")
     rows = [
+        *solved_rows(solved),
         ("Present value of benefits", method["pv_benefits"], style, ""),
         ("Present value of future normal costs", method["pv_future_normal_cost"], style, ""),
         ("Accrued liability", method["liability"], style, "taken as the assets" * pooled),
         ("Assets", assets, style, ""),
         ("Actuarial value of assets", None if smoothed == assets or assets is None else smoothed, style, ""),
         ("Funded ratio", None if pooled else method["funded_ratio"], SHARE, "at market value"),
-        ("Normal cost", method["normal_cost"] if method["base"] else None, style, "a year"),
+        (
+            "Normal cost",
+            method["normal_cost"] if method["base"] else None,
+            style,
+            method["normal_cost_timing"],
+        ),
         ("Normal cost rate", method["normal_cost_rate"], rate, unit),
         ("Expenses", method["expense_rate"] or None, rate, unit),
-        (
-            "Amortization",
-            due.get("amortization_rate") if due.get("statutory_rate") is None else None,
-            rate,
-            unit,
-        ),
-        ("Contribution under the policy", due.get("total_rate"), rate, unit),
-        (
-            "  paid by the employer",
-            due.get("employer_rate") if due.get("employer_rate") != due.get("total_rate") else None,
-            rate,
-            unit,
-        ),
-        ("  in the coming year", due.get("total"), style, "valued at its start"),
+        *(_contribution_rows(base, due, style) if due else ()),
     ]
     listings = [figures(f"{plan}: {METHODS[method['name']].lower()} method", rows, topic="method")]
 

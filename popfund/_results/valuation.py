@@ -9,7 +9,6 @@ import polars as pl
 
 from popfund._display.charts import Chart
 from popfund._display.listing import (
-    GENERAL,
     SHARE,
     Column,
     Listing,
@@ -21,7 +20,7 @@ from popfund._display.listing import (
     money,
 )
 from popfund._results.result import PlanResult, write_frame
-from popfund._results.statement import membership_listing, statement_listings, status_label
+from popfund._results.statement import membership_listing, solved_rows, statement_listings, status_label
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -45,9 +44,12 @@ class Valuation(PlanResult):
     frozen_share: float | None
     numerical_error: float | None
     solved: dict[str, float] | None
-    method: dict[str, Any] | None  # one cost method's figures, where one was asked for
+    method: (
+        dict[str, Any] | None
+    )  # one cost method's figures, where one was asked for or the plan has a policy
     members: pl.DataFrame | None
     _has_fund: bool = True
+    _method_asked_for: bool = True
     _not_in_json = ("members",)
 
     def write_members(self, path: str | os.PathLike[str]) -> None:
@@ -70,7 +72,7 @@ class Valuation(PlanResult):
     def _headline(self) -> Listing:
         rate, unit, shared = self._rate_style, self._rate_unit, bool(self.member_contribution)
         rows = [
-            *((f"Solved: {name}", found, GENERAL, "") for name, found in (self.solved or {}).items()),
+            *(solved_rows(self.solved) if self.method is None else ()),
             ("Standard contribution", self.standard_contribution, rate, unit),
             ("  paid by members", self.member_contribution if shared else None, rate, unit),
             ("  paid by the employer", self.employer_contribution if shared else None, rate, unit),
@@ -86,7 +88,7 @@ class Valuation(PlanResult):
         notes = notes if self.frozen_share is not None else []
         if self.numerical_error is not None:
             notes.append(f"The arithmetic is accurate to {accuracy(self.numerical_error)}.")
-        return figures(self.plan, rows, notes)
+        return figures(self.plan if self.method is None else "By the equation of value", rows, notes)
 
     def _equation(self) -> Listing:
         base = "payroll" if self.base == "payroll" else "years in service"
@@ -141,14 +143,13 @@ class Valuation(PlanResult):
     def _listings(self) -> list[Listing]:
         members = {status_label(status): row for status, row in self.membership.items()}
         read = membership_listing("Members as read", "Status", members)
+        listings = []
         if self.method is not None:
             assets = self.assets if self._has_fund else None
-            return [
-                *statement_listings(self.plan, self.base, self.method, assets, self._money),
-                self._equation(),
-                read,
-            ]
-        listings = [self._headline(), self._equation()]
+            listings = statement_listings(self.plan, self.base, self.method, assets, self._money, self.solved)
+            if self._method_asked_for:
+                return [*listings, self._equation(), read]
+        listings = [*listings[:1], self._headline(), self._equation()]
         listings += [self._breakdown()] if self.pv_benefits_members else []
         listings += [self._groups()] if len(self.groups) > 1 else []
         return [*listings, read]

@@ -1,13 +1,16 @@
 """How a pension is paid once it starts: to whom, for how long, and with what increases."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from popfund import _algebra as xp
+from popfund._algebra import Array, Number
 from popfund._plan.benefit import Benefit
-from popfund._plan.provisions import FormInPayment, Increases
+from popfund._plan.provisions import FormInPayment, Increases, plain_share
+from popfund._plan.schema import Terms
+from popfund._rules.member import Award
 
 # The years between instalments: positive in advance, negative in arrears.
 PERIODS = {
@@ -17,17 +20,19 @@ PERIODS = {
     "annual_in_advance": 1.0,
     "annual_in_arrears": -1.0,
 }
+# the kind of a pension -> the life on which it is paid
 LIVES = {"retirement": "pensioner", "disability": "disabled", "spouse": "spouse", "survivor": "survivor"}
 Growth = Literal["level", "linear", "compound"]
+Personal = Mapping[str, np.ndarray]  # the terms that a member's row gives; NaN follows the plan
 
 
 class Spell(NamedTuple):
     """A share of the pension, paid between two times while all of some lives last."""
 
     lives: tuple[str, ...]
-    share: xp.Array
-    after: xp.Array | None = None  # years from the pension's start
-    until: xp.Array | None = None
+    share: Number
+    after: np.ndarray | float | None = None  # years from the pension's start
+    until: np.ndarray | float | None = None
     to_survivor: bool = False
 
 
@@ -35,99 +40,134 @@ class Stage(NamedTuple):
     """Between two times, the pension includes `amount` times a level, linear or compound index."""
 
     growth: Growth
-    amount: xp.Array
-    begins: xp.Array | None = None
-    ends: xp.Array | None = None
+    amount: Number
+    begins: np.ndarray | None = None
+    ends: np.ndarray | None = None
 
 
-class Choice(NamedTuple):
+class Form(NamedTuple):
     """A form of payment. A `factor` of None makes it worth as much as the normal form."""
 
-    share: xp.Array
+    share: Number
     spells: list[Spell]
-    factor: xp.Array | None = 1.0
+    factor: Number | None = 1.0
 
 
-def spells(
-    life: str, certain: xp.Array, survivor_share: xp.Array | None, kept: xp.Array = 1.0
+def ages_of_change(terms: Terms) -> list[float]:
+    """The member's ages at which payments change, whenever they started."""
+    return [terms.decrements.last_age, terms.benefit.increases.compound_from_age or 0.0]
+
+
+def _spells(
+    life: str, certain_years: np.ndarray | float, survivor_share: Number | None, kept: Number = 1.0
 ) -> list[Spell]:
     """`kept` is the share not given up for cash. A survivor's pension is on the whole."""
-    after = certain if np.any(certain) else None
-    found = [Spell((life,), kept, after)]
+    after = certain_years if np.any(certain_years) else None
+    spells = [Spell((life,), kept, after)]
     if after is not None:
-        found.append(Spell((), kept, until=after))
+        spells.append(Spell((), kept, until=after))
     if survivor_share is not None:
         # A survivor is paid while the spouse lives, less the time while both do.
-        found.append(Spell(("spouse",), survivor_share, after, to_survivor=True))
-        found.append(Spell((life, "spouse"), -survivor_share, after, to_survivor=True))
-    return found
+        spells.append(Spell(("spouse",), survivor_share, after, to_survivor=True))
+        spells.append(Spell((life, "spouse"), -survivor_share, after, to_survivor=True))
+    return spells
 
 
-def _reversion(benefit: Benefit) -> xp.Array | None:
-    spouses = benefit.spouses
-    return None if spouses.survivor_share is None else spouses.survivor_share * spouses.married_share
+def married_share(benefit: Benefit, award: Award, sex: int | None) -> Number:
+    return plain_share(benefit.spouses.married_share, sex) if award.married is None else float(award.married)
 
 
-def cash_at_start(benefit: Benefit, kind: str) -> xp.Array | None:
+def _reversion(benefit: Benefit, award: Award, sex: int | None) -> Number | None:
+    share = benefit.spouses.survivor_share
+    if share is None or award.kind not in ("retirement", "disability"):
+        return None
+    return share * married_share(benefit, award, sex)
+
+
+def _form_shares(forms: Sequence[FormInPayment], award: Award, sex: int | None) -> list[Number]:
+    if award.form is None:
+        return [plain_share(form.share, sex) for form in forms]
+    return [float(award.form == place) for place in range(1, len(forms) + 1)]
+
+
+def cash_at_start(benefit: Benefit, award: Award) -> Number | None:
     """For each 1 a year of a new pension."""
-    option = benefit.commutation if kind == "retirement" else None
+    option = benefit.commutation if award.kind == "retirement" else None
     return None if option is None else option.share * option.factor
 
 
-def new_pension(benefit: Benefit, kind: str) -> list[Choice]:
+def kept_as_pension(benefit: Benefit) -> Number:
+    return 1.0 if benefit.commutation is None else 1 - benefit.commutation.share
+
+
+def new_pension(benefit: Benefit, award: Award, sex: int | None) -> list[Form]:
     """The forms in which it is taken, the normal form first."""
-    if kind != "retirement":
-        return [Choice(1.0, spells(LIVES[kind], 0.0, _reversion(benefit) if kind == "disability" else None))]
-    kept = 1.0 if benefit.commutation is None else 1 - benefit.commutation.share
-    normal = spells("pensioner", benefit.certain_years, _reversion(benefit), kept)
+    reversion = _reversion(benefit, award, sex)
+    if award.kind != "retirement":
+        return [Form(1.0, _spells(LIVES[award.kind], 0.0, reversion))]
+    kept = kept_as_pension(benefit)
+    shares = _form_shares(benefit.forms, award, sex)
     options = [
-        Choice(form.share, spells("pensioner", form.certain_years, form.survivor_share, kept), form.factor)
-        for form in benefit.forms
+        Form(share, _spells("pensioner", form.certain_years, form.survivor_share, kept), form.factor)
+        for form, share in zip(benefit.forms, shares, strict=True)
     ]
-    return [Choice(1 - sum(option.share for option in options), normal), *options]
+    return [
+        Form(1 - xp.total(shares), _spells("pensioner", benefit.certain_years, reversion, kept)),
+        *options,
+    ]
 
 
-def pension_in_payment(benefit: Benefit, kind: str, own: Mapping[Any, xp.Array]) -> list[Choice]:
-    """Today's pensions. A member's `own` terms come first, and a blank among them follows the plan."""
-    life, reversion = LIVES[kind], None if kind == "survivor" else _reversion(benefit)
-    unstated: xp.Array = True
-    for name in own.keys() & {"survivor_share", "beneficiary_age", "certain_years"}:
-        unstated = unstated & np.isnan(own[name])
-    if "beneficiary_age" in own and reversion is not None:
-        reversion = xp.where(np.isnan(own["beneficiary_age"]), reversion, benefit.spouses.survivor_share)
-    if "survivor_share" in own:
-        stated = own["survivor_share"]
-        reversion = xp.where(np.isnan(stated), 0.0 if reversion is None else reversion, np.nan_to_num(stated))
-    mix: list[FormInPayment] = benefit.pensioner_forms if kind == "retirement" else []
-    others = [Choice(f.share * unstated, spells(life, f.certain_years, f.survivor_share)) for f in mix]
-    usual = spells(life, np.nan_to_num(own.get("certain_years", 0.0)), reversion)
-    return [Choice(1 - sum(other.share for other in others), usual), *others]
+def pension_in_payment(benefit: Benefit, award: Award, sex: int | None, personal: Personal) -> list[Form]:
+    """Today's pensions. Each term that a member's row gives comes first, and the rest follow the plan."""
+
+    def stated_or(name: str, otherwise: Number | None) -> Number | None:
+        if name not in personal:
+            return otherwise
+        blank = np.isnan(personal[name])
+        return xp.where(blank, 0.0 if otherwise is None else otherwise, np.nan_to_num(personal[name]))
+
+    def spells(certain_years: float, survivor_share: Number | None) -> list[Spell]:
+        years = np.nan_to_num(personal.get("certain_years", np.nan), nan=certain_years)
+        return _spells(LIVES[award.kind], years, stated_or("survivor_share", survivor_share))
+
+    reversion = _reversion(benefit, award, sex)
+    if reversion is not None and "beneficiary_age" in personal:  # one who names a spouse has one
+        reversion = xp.where(np.isnan(personal["beneficiary_age"]), reversion, benefit.spouses.survivor_share)  # type: ignore[arg-type]
+    forms = benefit.pensioner_forms if award.kind == "retirement" else []
+    # A stated share for the survivor says which form it is, and so leaves no place for the plan's mix.
+    unknown = np.isnan(personal.get("survivor_share", np.nan))
+    shares = [share * unknown for share in _form_shares(forms, award, sex)] if forms else []
+    others = [
+        Form(share, spells(form.certain_years, form.survivor_share))
+        for form, share in zip(forms, shares, strict=True)
+    ]
+    return [Form(1 - xp.total(shares), spells(0.0, reversion)), *others]
 
 
 def stages(
     increases: Increases,
-    rate: xp.Array,
-    first_increase: xp.Array,
-    compounding: xp.Array | None,
-    original: xp.Array,
-    clock: Callable[[xp.Array], xp.Array],
+    rate: Number,
+    first_increase: np.ndarray,
+    compounding: np.ndarray | None,
+    original_share: Number,
+    clock: Callable[[np.ndarray], np.ndarray],
 ) -> list[Stage]:
     """Delayed or simple increases on a pension of 1.
 
     Times are those of the first increase and of `compound_from_age`. `clock` counts the years of
     increase up to a time. The linear index is that count, and the compound one 1 + `rate` to its power.
     """
-    found = []
-    reached: xp.Array = 1.0
+    rising = []
+    reached: Array = np.ones(())
     if not increases.simple:
         compounding = first_increase
     else:
         compounding = None if compounding is None else np.maximum(compounding, first_increase)
-        yearly = rate * original
-        found.append(Stage("linear", yearly, first_increase, compounding))
-        found.append(Stage("level", -yearly * clock(first_increase), first_increase, compounding))
+        yearly = rate * original_share
+        rising.append(Stage("linear", yearly, first_increase, compounding))
+        rising.append(Stage("level", -yearly * clock(first_increase), first_increase, compounding))
         if compounding is not None:
             reached = 1 + yearly * (clock(compounding) - clock(first_increase))
     if compounding is not None:
-        found.append(Stage("compound", reached * xp.exp(-xp.log1p(rate) * clock(compounding)), compounding))
-    return [Stage("level", 1.0, ends=compounding), *found]
+        rising.append(Stage("compound", reached * xp.exp(-xp.log1p(rate) * clock(compounding)), compounding))
+    return [Stage("level", 1.0, ends=compounding), *rising]

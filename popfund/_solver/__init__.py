@@ -1,1 +1,1 @@
-"""The engine: it follows lives along their characteristics, and applies `_rules` to them."""
+"""The engine. Its folders are its steps: integration, careers, cohorts, and the values that join them."""

@@ -1,242 +1,310 @@
 """Solves one part of a plan, and returns its totals."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
-from popfund._arrays.alone import LIVES, batch_of
+from popfund._algebra import Array, Number
 from popfund._arrays.basis import Basis
 from popfund._arrays.classes import shares
-from popfund._arrays.layout import Generation, Layout
-from popfund._arrays.lives import DEFERRED, SERVING, Batch, Part, Weights
-from popfund._arrays.mesh import Mesh, fractions, gauss, lagrange
-from popfund._axes import TOLERANCE, AlongCareers
-from popfund._rules.awards import Award
-from popfund._rules.member import Member
-from popfund._solver import stationary, totals
-from popfund._solver.annuities import add
-from popfund._solver.careers import by_year, careers
-from popfund._solver.cohorts import Cohorts, all_cuts
-from popfund._solver.outlook import TODAY, Outlook
-from popfund._solver.pay_levels import at_each_level
-from popfund._solver.pensions import Pensions
-from popfund._solver.service import Service
-from popfund._solver.totals import Solved, Wanted
-from popfund._solver.workforce import Workforce
+from popfund._arrays.generations import Generation
+from popfund._arrays.layout import Layout
+from popfund._arrays.lives import SERVING, Batch, Part, Piece, Weights
+from popfund._arrays.pieces import pieces
+from popfund._arrays.placing.proportion import linear_in
+from popfund._arrays.resolution import choice_depends_on_date
+from popfund._axes import TOLERANCE
+from popfund._solver.careers.earnings import Earnings
+from popfund._solver.careers.service import Service
+from popfund._solver.careers.table import ServiceTable
+from popfund._solver.cohorts.cohorts import Cohorts, cuts_for
+from popfund._solver.compiled.loops import stacked
+from popfund._solver.outlook import Outlook, Periods
+from popfund._solver.values import densities, flows, later
+from popfund._solver.values.holders import Holders
+from popfund._solver.values.inactive import pensions_of, solve_inactive
+from popfund._solver.values.pay_levels import PayLevels
+from popfund._solver.values.today import values_in_service
+from popfund._solver.values.wanted import Solved, Wanted, added_up
+from popfund._solver.values.workforce import Workforce, holdings_used, pensions_for_service, service_of
 
 
 class Experience(NamedTuple):
     """What happens to one class in place of its basis, from stated years."""
 
-    periods: tuple[tuple[int, Basis], ...]
-    dated: bool  # whether what happens in service depends on the date, so that careers cannot be shared
-    in_service: bool  # whether anything differs in service at all
+    periods: Periods = ()
+    dated: bool = (
+        False  # whether what happens in service depends on the date, so that careers cannot be shared
+    )
+    in_service: bool = False  # whether anything differs in service at all
+    pay_differs: bool = False
+
+
+class Actual(NamedTuple):
+    """What really happens to some or all of a batch's lives."""
+
+    workforce: Workforce
+    weights: Weights
+    piece: Piece | None = None
 
 
 class Engine:
     """Solves the parts of one class."""
 
     def __init__(self, layout: Layout, basis: Basis, experience: Experience | None = None) -> None:
-        self.layout, self.basis, self.experience = layout, basis, experience
-        self._stationary: Weights | None = None
-        self._prices_today: dict[Award, Callable[[Array], Array]] = {}
+        self.layout = layout
+        self.basis = basis
+        self.experience = experience or Experience()
+        self.outlook = Outlook(basis, layout.resolution.points, self.experience.periods)
 
-    @property
-    def stationary_entrants(self) -> Weights:
-        if self._stationary is None:
-            self._stationary = stationary.entrants(self.layout, self.basis)
-        return self._stationary
-
-    def outlook(self, generation: Generation | None = None) -> Outlook:
-        return Outlook(
-            self.basis, self.layout.resolution.points, generation or TODAY, entrants=generation is not None
-        )
-
-    def solve(self, part: Part, wanted: Wanted, generations: list[Generation]) -> list[Solved]:
-        """One result for today's members, or one for each generation of entrants."""
+    def solve(self, part: Part, wanted: Wanted, generations: list[Generation]) -> Solved:
+        if part.status == "entrants":
+            return Solved(self._entrants(part, wanted, generations), {})
         if part.status not in SERVING:
-            return [self._inactive(part, wanted)]
-        if part.pay_nodes is not None and self.basis.benefit.has_money_limits:
-            return [self._by_level_of_pay(part, wanted)]
-        found, service, weights = [], None, None
-        for generation in generations if part.status == "entrants" else [None]:
-            outlook = self.outlook(generation)
-            if weights is not None and self._apart(part):
-                found.append(self._one_by_one(part, weights, outlook, wanted))
-                continue
-            workforce = self.workforce(part.batch, outlook, None if part.batch.alone else service)
-            service, weights = workforce.service, weights or self._weights(part, workforce)
-            if self._apart(part):
-                found.append(self._one_by_one(part, weights, outlook, wanted))
-            else:
-                found.append(totals.in_service(workforce, self._actual(workforce), weights, wanted))
-        return found
-
-    def _apart(self, part: Part) -> bool:
-        return self.experience is not None and self.experience.dated and not part.batch.alone
-
-    def workforce(
-        self,
-        batch: Batch,
-        outlook: Outlook,
-        service: Service | None = None,
-        assumed: Workforce | None = None,
-        like: Workforce | None = None,
-    ) -> Workforce:
-        """Under experience, members still choose and convert on the `assumed` prices.
-
-        `like` holds the same lives at another level of pay.
-        """
-        both = outlook._replace(periods=self.experience.periods) if self.experience else outlook
-        cuts = all_cuts(batch, both, "actives")
-        table = (
-            service.careers
-            if service
-            else careers(batch, outlook, both, cuts, like.careers.leaving if like else None)
-        )
-        latest = self.basis.benefit.deferred_starts[0].age - batch.first_age.min()
-        years = max(table.steps.years, int(latest) + 2)
-        priced = assumed.pensions if assumed else None
-        pensions = (
-            like.pensions if like else Pensions(Cohorts(batch, outlook, cuts, both, years), years, priced)
-        )
-
-        def price(member: Member, transfer: Array, award: Award) -> AlongCareers:
-            by_cohort = self._generational or self.basis.stated.economy.last_term
-            if by_cohort and not batch.alone:
-                return self._price_today(award)(member)
-            prices = xp.part(pensions.priced.price(award), np.s_[..., : table.steps.years])
-            flat = prices.reshape(len(prices), 1, -1, table.steps.years)
-            return (np.swapaxes(transfer, 2, 3) @ flat).reshape(member.age.shape)
-
-        return Workforce(service or Service(batch, outlook, table, pensions.steps, price), pensions)
-
-    @property
-    def _generational(self) -> bool:
-        return any(rates.generational for rates in self.basis.stated.decrements.named().values())
-
-    def _price_today(self, award: Award) -> Callable[[Array], Array]:
-        """Cohorts that share a career must choose alike, so they do so on today's price for the age."""
-        if award not in self._prices_today:
-            benefit, outlook = self.basis.benefit, self.outlook()
-            mesh = Mesh(fractions(start.age for start in benefit.deferred_starts), 3)
-            youngest = min(
-                extent.youngest_entry for s in SERVING for extent in self.layout.extents.get(s, {}).values()
+            solved = self._inactive(part, wanted)
+        elif part.pay_nodes is not None and self.basis.benefit.has_money_limits:
+            solved = Solved(self._by_level_of_pay(part, wanted), {})
+        else:
+            workforce = self.workforce(_batch_of(part), self.outlook)
+            solved = self._in_service(
+                workforce, _on_piece(self._actives(part, workforce), part.piece), wanted
             )
-            cells = mesh.cells(
-                np.floor(youngest), np.ceil(max(benefit.retirement_age, benefit.deferred_starts[0].age)) + 1
-            )
-            first_age, years = mesh.ages(cells[: len(mesh.cuts)])[0], len(cells) // len(mesh.cuts)
-            batch = Batch(first_age, np.zeros((len(first_age), 0)), np.arange(years)[None], False)
-            cohorts = Cohorts(batch, outlook, all_cuts(batch, outlook, "deferreds"), outlook, years)
-            at_nodes = xp.swapped(
-                cohorts.today(by_year(Pensions(cohorts, years).price(award), cohorts.steps))
-            )
+        if not wanted.by_life:
+            return Solved(solved.totals, {})
+        by_life = {
+            name: {amount: _on_whole_batch(values, part) for amount, values in per_unit.items()}
+            for name, per_unit in solved.by_life.items()
+        }
+        return Solved(solved.totals, by_life)
 
-            def at(member: Array) -> Array:
-                cell = np.clip(mesh.locate(member.age_reached, 0.0)[0], cells[0], cells[-1])
-                place = np.clip((member.age - mesh.edge(cell)) / mesh.width(cell), 0, 1)
-                weights = lagrange(gauss(3)[0], place)
-                return sum(
-                    xp.take(at_nodes, 3 * (cell - cells[0]) + node) * weights[..., node] for node in range(3)
-                )
-
-            self._prices_today[award] = at
-        return self._prices_today[award]
-
-    def _actual(self, assumed: Workforce) -> Workforce:
-        if self.experience is None:
-            return assumed
-        outlook = assumed.cohorts.outlook._replace(periods=self.experience.periods)
-        return self.workforce(
-            assumed.batch, outlook, None if self.experience.in_service else assumed.service, assumed
-        )
-
-    def _held(self, part: Part) -> Weights:
-        weights: Weights = {}
-        for holding in part.holdings:
-            for name, values in holding.weights.items():
-                share = shares(self.layout.plan, self.basis.settings, holding.kind, part.status)[part.of]
-                weights[name] = weights.get(name, 0.0) + share * values
-        return weights
-
-    def _weights(self, part: Part, workforce: Workforce) -> Weights:
-        batch, shape, weights = part.batch, self.layout.plan.shape, self._held(part)
-        wait = batch.entry_age[..., None] - batch.age_today[:, None]
-        if part.from_nodes is not None:
-            if not weights:
-                steady = part.status == "entrants" or (
-                    shape is not None and shape.past_service == "stationary"
-                )
-                weights = self.stationary_entrants if steady else stationary.profile(self.layout, self.basis)
-            weights = {
-                name: (part.from_nodes @ weights[name].reshape(-1))[..., None] for name in ("count", "pay")
-            }
-            if part.status == "entrants":
-                weights = {name: values * ((wait > 0) & (wait < 1)) for name, values in weights.items()}
-            elif not batch.alone:
-                kept = stationary.since_entry(batch, workforce.careers, workforce.cohorts)
-                present = (wait < 0) & (
-                    batch.age_today[:, None] < self.basis.benefit.retirement_age - TOLERANCE
-                )
-                weights = {
-                    name: values * xp.exp(kept[name] * present) * present for name, values in weights.items()
-                }
-        if part.status != "entrants":
-            return weights
-        growth, wait = xp.log1p(self.basis.settings.entrants.growth), np.clip(wait, 0, 1)
-        rises = {"count": growth, "pay": growth + self.basis.salary_force}
-        return {name: weights[name] * xp.exp(rise * wait) for name, rise in rises.items()}
-
-    def _one_by_one(self, part: Part, weights: Weights, outlook: Outlook, wanted: Wanted) -> Solved:
-        workforces = ((self.workforce(batch, outlook), own) for batch, own in _each_life(part.batch, weights))
-        return _summed(
-            totals.in_service(lives, self._actual(lives), own, wanted) for lives, own in workforces
-        )
-
-    def _by_level_of_pay(self, part: Part, wanted: Wanted) -> Solved:
-        plain, stated = self.workforce(part.batch, self.outlook()), Basis(self.layout.plan, part.of)
-        outlook = self.outlook()._replace(basis=stated)
-        table = careers(part.batch, outlook, outlook, all_cuts(part.batch, outlook, "actives"))
-        levels = at_each_level(part, self._held(part), self.basis, plain.careers, (stated, table))
-        workforces = ((self.workforce(batch, self.outlook(), like=plain), own) for batch, own in levels)
-        return _summed(totals.in_service(lives, lives, own, wanted) for lives, own in workforces)
+    def workforce(self, batch: Batch, outlook: Outlook, service: Service | None = None) -> Workforce:
+        pensions = pensions_for_service(batch, outlook)
+        return Workforce(service or service_of(batch, outlook, pensions), pensions)
 
     def _inactive(self, part: Part, wanted: Wanted) -> Solved:
-        outlook = self.outlook()
-        both = outlook._replace(periods=self.experience.periods) if self.experience else outlook
-        assumed = pensions_of(part.batch, part.status, outlook, both)
-        actual = pensions_of(part.batch, part.status, both, both, assumed) if self.experience else assumed
-        return totals.inactive(assumed, actual, part.status, self._held(part), wanted)
+        assumed = pensions_of(part.batch, part.status, self.outlook)
+        actual = assumed
+        if self.experience.periods:
+            actual = pensions_of(part.batch, part.status, self.outlook._replace(actual=True), assumed)
+        return solve_inactive(assumed, actual, self.allocated(part), wanted)
+
+    def _entrants(self, part: Part, wanted: Wanted, generations: list[Generation]) -> dict[str, Array]:
+        """Generations share whatever does not change from one to the next."""
+        batch = _batch_of(part)
+        outlook = self.outlook._replace(entrants=True)
+        stated = self.basis.stated
+        prices_change = (
+            stated.decrements.change_with_time or not self.basis.discounting.level or self.experience.periods
+        )
+        awards_change = batch.pay is not None or (batch.dated and choice_depends_on_date(stated))
+        first = None if awards_change else self.workforce(batch, outlook)
+        pattern = None if self.basis.settings.entrants.function else self._pattern(part)
+        if first is not None:
+            _ = (
+                first.service.payroll,
+                first.service.contributions,
+            )  # before the loop, so that they are found once
+
+        def generation(year: Number, mortality_year: Number) -> dict[str, Array]:
+            theirs = outlook._replace(generation=Generation(year, mortality_year))
+            workforce = first
+            if workforce is None or prices_change:
+                workforce = self.workforce(batch, theirs, first and first.service)
+            weights = pattern or densities.hired(self.layout, self.basis, part, year)
+            weights = _grown_within_year(weights, part.batch, theirs._replace(actual=bool(theirs.periods)))
+            years_left = wanted.years if self.basis.assumptions.traced else max(wanted.years - int(year), 0)
+            return self._in_service(
+                workforce, _on_piece(weights, part.piece), wanted._replace(years=years_left)
+            ).totals
+
+        years, mortality_years = zip(*generations, strict=True)
+        return stacked(
+            generation,
+            np.array(years),
+            np.array(mortality_years, float),
+            traced=self.basis.assumptions.traced,
+        )
+
+    def _by_level_of_pay(self, part: Part, wanted: Wanted) -> dict[str, Array]:
+        plain = self.workforce(part.batch, self.outlook)
+        stated = self.outlook._replace(basis=Basis(self.layout.plan, part.of))
+        stated_table = ServiceTable(part.batch, stated, cuts_for(part.batch, stated, "actives"))
+        levels = PayLevels(part, self.allocated(part), plain.table, stated_table)
+
+        def at_level(level: Array) -> dict[str, Array]:
+            service = plain.service
+            earnings = Earnings(plain.table, levels.pay(level))
+            workforce = plain.awarded_by(
+                Service(earnings, service.holdings, service.tables, service.transfer)
+            )
+            return self._in_service(workforce, levels.weights_at(level), wanted).totals
+
+        by_level = stacked(at_level, levels.levels, traced=self.basis.assumptions.traced)
+        return {name: values.sum(axis=0) for name, values in by_level.items()}
+
+    def _in_service(self, assumed: Workforce, weights: Weights, wanted: Wanted) -> Solved:
+        """Values are on the assumed basis, and flows follow the actual one."""
+        used = holdings_used(self.outlook)
+        stated = Holders(assumed, [holding for holding in used if holding in weights])
+        values = values_in_service(stated, wanted)
+        totals = added_up(values, weights)
+        if wanted.flows:
+            for series in self._series(stated, weights, wanted):
+                for name, by_time in series.items():
+                    xp.add_to(totals, name, by_time)
+        return Solved(totals, values)
+
+    def _series(self, stated: Holders, weights: Weights, wanted: Wanted) -> Iterator[dict[str, Array]]:
+        assumed = stated.plain
+        followed = (
+            self._holdings_followed(assumed.batch, stated.followed)
+            if wanted.later is not None
+            else stated.followed
+        )
+        holders = stated if followed == stated.followed else Holders(assumed, followed)
+        afresh = self._needs_valuing_afresh(assumed.batch)
+        methods = wanted.later or ()
+        factors = later.in_proportion(holders, methods) if wanted.later is not None and not afresh else {}
+        rates = later.level_rates(holders, methods)
+        for workforce, on_lives, piece in self._actual(assumed, weights):
+            actual = holders if workforce is assumed else Holders(workforce, followed)
+            if wanted.heads or wanted.cash:
+                yield {"heads": flows.heads(workforce, on_lives)}
+            if wanted.payroll or wanted.benefit_flows:
+                yield flows.payroll(workforce, on_lives)
+            if wanted.surfaces:
+                yield flows.surfaces(workforce, on_lives)
+            if wanted.benefit_flows:
+                awarded = flows.awarded(actual, on_lives)
+                yield flows.benefits(actual, on_lives, awarded)
+            if wanted.later is not None:
+                if afresh:
+                    factors = later.afresh(assumed, workforce, followed, methods, wanted.years)
+                chosen = (
+                    factors
+                    if piece is None
+                    else later.of_piece(factors, piece, assumed.batch.shape, workforce.years)
+                )
+                yield later.valuations(chosen, _on_piece(rates, piece), actual, on_lives, awarded)  # type: ignore[arg-type]
+
+    def _holdings_followed(self, batch: Batch, stated: list[str]) -> list[str]:
+        """What has built up from past pay does not follow a later rise, so it parts from the formula."""
+        if not self.experience.pay_differs:
+            return stated
+        built_up = [
+            "balance",
+            *(["accrued_pension"] if self.basis.benefit.formula == "career_average" else []),
+        ]
+        return [name for name in holdings_used(self.outlook) if name in (*stated, *built_up, *batch.personal)]
+
+    def _needs_valuing_afresh(self, batch: Batch) -> bool:
+        """Whether a change in pay moves a member's later values out of proportion."""
+        benefit = self.basis.stated.benefit
+        linear = not benefit.has_money_limits and linear_in(benefit, self._holdings_followed(batch, []))
+        return self.experience.pay_differs and batch.pay is not None and not linear
+
+    def _actual(self, assumed: Workforce, weights: Weights) -> Iterator[Actual]:
+        if not self.experience.periods:
+            yield Actual(assumed, weights)
+            return
+        outlook = assumed.cohorts.outlook._replace(actual=True)
+        if assumed.batch.dated or not self.experience.dated:
+            pensions = pensions_for_service(assumed.batch, outlook, assumed.pensions)
+            service = (
+                service_of(assumed.batch, outlook, pensions)
+                if self.experience.in_service
+                else assumed.service
+            )
+            yield Actual(Workforce(service, pensions), weights)
+            return
+        occupied = np.any([values != 0 for values in weights.values()], axis=0)
+        for piece in pieces(assumed.batch, occupied):
+            pensions = pensions_for_service(
+                piece.batch, outlook, pensions_for_service(piece.batch, assumed.cohorts.outlook)
+            )
+            yield Actual(
+                Workforce(service_of(piece.batch, outlook, pensions), pensions),
+                _on_piece(weights, piece),
+                piece,
+            )
+
+    def allocated(self, part: Part) -> Weights:
+        """The class's share of the members on a part."""
+        weights: Weights = {}
+        for allocation in part.allocations:
+            for name, values in allocation.weights.items():
+                share = shares(self.layout.plan, self.basis.settings, allocation.kind, part.status)[part.of]
+                xp.add_to(weights, name, share * values)
+        return weights
+
+    @cached_property
+    def stationary_entrants(self) -> Weights:
+        return densities.stationary_entrants(self.layout, self.basis)
+
+    def _pattern(self, part: Part) -> Weights:
+        """A year's entrants, before any growth."""
+        weights = self.allocated(part)
+        if part.from_nodes is None:
+            return weights
+        wait = -part.batch.service_today
+        by_entry = _from_nodes(part.from_nodes, weights or self.stationary_entrants)
+        return {name: values * ((wait > 0) & (wait < 1)) for name, values in by_entry.items()}
+
+    def _actives(self, part: Part, workforce: Workforce) -> Weights:
+        shape = self.layout.plan.shape
+        if part.from_nodes is None or shape is None:
+            return self.allocated(part)
+        batch = part.batch
+        if callable(shape.past_service):
+            return densities.with_past_service(self.layout, self.basis, batch)
+        if shape.past_service != "stationary":
+            return _from_nodes(part.from_nodes, densities.profile(self.layout, self.basis))
+        table, cohorts = workforce.table, workforce.cohorts
+        if part.piece is not None:
+            cuts = cuts_for(batch, self.outlook, "actives")
+            table, cohorts = (
+                ServiceTable(batch, self.outlook, cuts),
+                Cohorts(batch, self.outlook, "actives", cuts),
+            )
+        log_kept = densities.since_entry(table, cohorts)
+        present = (batch.service_today > 0) & (
+            batch.age_today[:, None] < self.basis.benefit.retirement_age - TOLERANCE
+        )
+        joined = _from_nodes(part.from_nodes, self.stationary_entrants)
+        return {name: values * xp.exp(log_kept[name] * present) * present for name, values in joined.items()}
 
 
-def _summed(parts: Iterable[Solved]) -> Solved:
-    found: dict[str, Array] = {}
-    for part in parts:
-        for name, values in part.totals.items():
-            add(found, name, values)
-    return Solved(found, {})
+def _batch_of(part: Part) -> Batch:
+    return part.batch if part.piece is None else part.piece.batch
 
 
-def pensions_of(
-    batch: Batch, status: str, outlook: Outlook, both: Outlook, priced: Pensions | None = None
-) -> Pensions:
-    """For members who have left service."""
-    years = None
-    if status in DEFERRED:
-        latest = outlook.basis.benefit.deferred_starts[0].age
-        start = np.nan_to_num(batch.own.get("start_age", np.nan), nan=latest)
-        years = max(int((start - batch.first_age).max()), 0) + 2
-    return Pensions(Cohorts(batch, outlook, all_cuts(batch, both, status), both, years or 0), years, priced)
+def _from_nodes(from_nodes: np.ndarray, masses: Weights) -> Weights:
+    return {name: (from_nodes @ masses[name].reshape(-1))[..., None] for name in ("count", "pay")}
 
 
-def _each_life(batch: Batch, weights: Weights) -> Iterator[tuple[Batch, Weights]]:
-    career, phase, cohort = np.nonzero(np.swapaxes((weights["count"] != 0) | (weights["pay"] != 0), 0, 1))
-    for start in range(0, len(phase), LIVES):
-        chosen = phase[start : start + LIVES], career[start : start + LIVES], cohort[start : start + LIVES]
-        age = batch.age_today[chosen[0], chosen[2]]
-        own = {name: values[chosen].reshape(-1, 1, 1) for name, values in weights.items()}
-        yield batch_of(age, age - batch.entry_age[chosen[:2]]), own
+def _grown_within_year(weights: Weights, batch: Batch, outlook: Outlook) -> Weights:
+    """Those who join later in the year are more, and on higher pay."""
+    basis = outlook.when_joining
+    wait = np.clip(-batch.service_today, 0, 1)
+    more = xp.exp(xp.log1p(basis.settings.entrants.growth) * wait)
+    return {
+        "count": weights["count"] * more,
+        "pay": weights["pay"] * more * xp.exp(basis.salary_force * wait),
+    }
+
+
+def _on_piece(weights: Weights, piece: Piece | None) -> Weights:
+    if piece is None:
+        return weights
+    return {name: xp.take(values, piece.lives) * piece.present for name, values in weights.items()}
+
+
+def _on_whole_batch(values: Array, part: Part) -> Array:
+    """Lives outside a piece get nothing from it."""
+    shape = part.batch.shape
+    if part.piece is None:
+        return np.broadcast_to(values, shape)
+    return xp.add_up(values * part.piece.present, part.piece.lives, int(np.prod(shape))).reshape(shape)

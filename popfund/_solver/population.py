@@ -1,41 +1,65 @@
-"""The population equation.
+"""The population equation, which diffrax integrates along its characteristics.
 
 With n the density of members, g that of entrants, mu the force of decrement and p mean past service,
 
     dn/dt + dn/dx = g - mu n        d(np)/dt + d(np)/dx = n - mu np
 
-On a characteristic, age x and time t advance together and everyone has the same age of entry e. So
-entrants only set where n starts, d(log n)/dt = -mu from there, and np is n times x - e.
+Along a characteristic, age x and time t advance together, so each left side is one derivative by time.
+Whatever else builds up there obeys the first equation too:
+
+    n             g                      mu
+    members       entrants               the decrements
+    pay           none                   minus its force of growth
+    a balance     contributions          minus its interest
+    earnings      pay                    none
+
+Tables and functions alike reach this file as a polynomial in time for each step.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from popfund._algebra import Array
-from popfund._axes import ByCareer, CareersByYear, CohortsByYear
-
-SAMPLES = (0.25, 0.5, 0.75, 1.0)  # Tsit5's interpolant is a quartic that starts at 0, so four values fix it
+if TYPE_CHECKING:
+    from jax import Array
 
 
-def log_survivors(level: Array, curve: Array, growth: Array) -> Array:
-    """log n through one step of unit length, in which mu is level + curve x exp(growth x t).
+class Population(NamedTuple):
+    members: "Array"  # n
+    service: "Array"  # np: the past service of them all
 
-    The logarithm keeps the step stable however high the force is.
-    """
+
+class Terms(NamedTuple):
+    """Each is [power of time, step]. The unit of time is the step."""
+
+    decrement: "Array"  # mu
+    entrants: "Array"  # g
+
+
+def equations(time: "Array", now: Population, terms: Terms) -> Population:
+    mu = _polynomial(terms.decrement, time)
+    g = _polynomial(terms.entrants, time)
+    return Population(
+        members=g - mu * now.members,
+        service=now.members - mu * now.service,
+    )
+
+
+def through_step(members: "Array", terms: Terms, times: "Array") -> Population:
+    """[time, step]: n and np within many steps at once, from n at each one's start and no service."""
     import diffrax  # only when compiling: a stored program runs without it
-    import jax.numpy as jnp
+    import jax
 
-    term: Any = diffrax.ODETerm(lambda time, log_n, _: -(level + curve * jnp.exp(growth * time)))
+    start = Population(members, service=jax.numpy.zeros_like(members))
+    term: diffrax.ODETerm = diffrax.ODETerm(equations)
     # The bounded loop is the only kind that takes both forward and reverse derivatives.
-    solver, start = diffrax.Tsit5(scan_kind="bounded"), jnp.zeros_like(level)
-    state = solver.init(term, 0.0, 1.0, start, None)
-    end, _, stages, _, _ = solver.step(term, 0.0, 1.0, start, None, state, False)
+    solver = diffrax.Dopri8(scan_kind="bounded")
+    state = solver.init(term, 0.0, 1.0, start, terms)
+    _, _, stages, _, _ = solver.step(term, 0.0, 1.0, start, terms, state, made_jump=False)
     path = solver.interpolation_cls(t0=0.0, t1=1.0, **stages)
-    return jnp.stack([*(path.evaluate(time) for time in SAMPLES[:-1]), end])
+    return jax.vmap(path.evaluate)(times)
 
 
-def members_and_service(
-    starting: Array, survivors: CareersByYear, entry_age: ByCareer, age: CohortsByYear
-) -> tuple[CohortsByYear, CohortsByYear]:
-    """n and np in each cohort at each anniversary, from where n starts: [phase, cohort, career]."""
-    members = starting @ survivors
-    return members, members * age - starting @ (survivors * entry_age[..., None])
+def _polynomial(coefficients: "Array", time: "Array") -> "Array | float":
+    value: Array | float = 0.0
+    for power in reversed(range(len(coefficients))):
+        value = value * time + coefficients[power]
+    return value

@@ -13,7 +13,7 @@ from popfund._readers.tables.vocabulary import Vocabulary
 SPELLINGS = {
     "age": "x,attained age,ages,age x,age band,age service,age year,x t",
     "rate": "q,qx,rates,probability,mortality,mortality rate,withdrawal rate,termination rate,"
-    "retirement rate,disability rate,increase,improvement,factor,rate percent",
+    "retirement rate,disability rate,increase,improvement,factor,share,rate percent",
     "service": "years of service,service years,completed service,yos,service age",
     "service_year": "year of service,duration",
     "entry_age": "age at entry,age at hire,hire age",

@@ -1,0 +1,1 @@
+"""Which lives stand for each row of a member file."""

@@ -1,0 +1,130 @@
+"""Finds the members whose benefits are not in proportion to their pay and holdings."""
+
+from collections.abc import Container, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from popfund._algebra import Array
+from popfund._arrays.basis import AGES, Basis, every_basis
+from popfund._arrays.lives import HOLDINGS
+from popfund._axes import TOLERANCE
+from popfund._plan.benefit import Benefit
+from popfund._plan.plan import Contents
+from popfund._readers.cells.dates import years_between
+from popfund._readers.members.records import CROSSED, Members
+
+MARGIN = 0.3  # in log pay: part years, and room for the half point by which accounts move an assumption
+
+
+class Apart(NamedTuple):
+    """By row, or one answer for all."""
+
+    by_holdings: Array  # their own balance or pension decides a rule
+    by_pay: Array  # a limit in money could bind
+
+    @property
+    def either(self) -> Array:
+        return self.by_holdings | self.by_pay
+
+
+def out_of_proportion(plan: Contents, members: Members, also: Sequence[Contents] | None) -> Apart:
+    """`also` holds every other basis that the members will be solved on, or is None for any at all."""
+    by_holdings: Array = np.False_
+    by_pay: Array = np.False_
+    for name in members.amounts.keys() & set(HOLDINGS):
+        by_holdings = by_holdings | np.isnan(members.amounts[name])
+    for basis in every_basis(plan):
+        group = basis.of.group
+        benefit = basis.stated.benefit
+        if not linear_in(benefit, members.amounts.keys()):
+            by_holdings = by_holdings | _could_be_in(plan, group, members)
+        elif benefit.has_money_limits:
+            bases = None if also is None else [basis, *(Basis(other, basis.of) for other in also)]
+            meets = np.True_ if bases is None else _meets_a_limit(bases, members)
+            by_pay = by_pay | (meets & _could_be_in(plan, group, members))
+    return Apart(by_holdings, by_pay)
+
+
+def _could_be_in(plan: Contents, group: str, members: Members) -> Array:
+    """Rules out those whose service does not fit a tier, or whose file names other groups."""
+    settings = plan.settings
+    could: Array = np.True_
+    names = [group] if group in settings.groups else list(filter(None, group.split(CROSSED)))
+    for own in names:
+        tier, named = settings.groups[own], np.False_
+        if members.group is not None:
+            named = np.array([own.lower() in label.lower() for label in members.group_names])[members.group]
+        shortest = longest = members.years_since_hire
+        if shortest is None:
+            shortest = 0.0 if members.service is None else members.service
+            longest = shortest if members.service_high is None else members.service_high
+        fits = np.bool_(tier.share is not None or bool(tier.hired_from or tier.hired_before))
+        if tier.hired_from:
+            fits = fits & (shortest <= years_between(tier.hired_from, settings.valuation_date) + TOLERANCE)
+        if tier.hired_before:
+            fits = fits & (longest >= years_between(tier.hired_before, settings.valuation_date) - TOLERANCE)
+        could = could & (named | fits)
+    return could
+
+
+def limit_growth(benefit: Benefit) -> list[Array]:
+    """The yearly growth of each limit in money."""
+    rates = [limit.growth for limit in (benefit.pay_cap, benefit.pay_offset) if limit]
+    return rates + [0.0] * (benefit.minimum_per_year is not None)
+
+
+def linear_in(benefit: Benefit, holdings: Container[str]) -> bool:
+    """Whether awards are linear in these holdings, or else a rule compares them with something."""
+    compared = benefit.leavers == "better" or benefit.balance_as_cash is not None
+    if "balance" in holdings and compared:
+        return False
+    floors = [cover.minimum_share_of_pay for cover in benefit.deaths]
+    floors += [cover.minimum_share_of_pay for cover in benefit.disabilities]
+    limited = any(limit is not None for limit in (*floors, benefit.minimum_per_year, benefit.cap))
+    return not ("accrued_pension" in holdings and (compared or limited))
+
+
+def _meets_a_limit(bases: list[Basis], members: Members) -> Array:
+    """Whether the cap on pay or the minimum pension could bind, on any mixture of these bases."""
+    benefit = bases[0].benefit
+    pay = np.log(np.maximum(members.amounts["salary"], 1e-12))
+    serving = (benefit.retirement_age > AGES)[:, None]
+    rises = [basis.pay_rises[:, np.minimum(AGES, basis.pay_rises.shape[1] - 1)] * serving for basis in bases]
+    fastest = np.max(rises, axis=0)
+    slowest = np.min(rises, axis=0)
+    age = members.age.astype(int)
+    service = np.zeros(len(age), int) if members.service is None else members.service.astype(int)
+    longest = service if members.service_high is None else members.service_high.astype(int)
+    oldest = age if members.age_high is None else members.age_high.astype(int)
+
+    def most_gained(later_rises: Array, earlier_rises: Array) -> Array:
+        ahead = _most_gained(later_rises)[0][age, service]
+        return np.maximum(ahead, _most_gained(earlier_rises)[1][oldest, longest]) + MARGIN
+
+    meets: Array = np.bool_(benefit.pay_offset is not None)
+    if cap := benefit.pay_cap:
+        growth = np.log1p(cap.growth) * serving
+        highest = (
+            pay + most_gained(fastest - growth, slowest - growth) + np.log1p(benefit.final_pay_load or 0.0)
+        )
+        meets = meets | (highest > np.log(max(cap.amount, 1e-12)))
+    if benefit.minimum_per_year:
+        rates = [terms.accrual for terms in (benefit, *benefit.accrual_steps, *benefit.earlier_service)]  # type: ignore[attr-defined]
+        least = min(rate for rate in rates if rate is not None)
+        if benefit.cap is not None:
+            least = min(least, benefit.cap / (benefit.retirement_age - members.youngest_entry))
+        lowest = np.exp(pay - most_gained(-slowest, -fastest))
+        falling = benefit.formula == "career_average" and any(b.economy.career_revaluation < 0 for b in bases)
+        meets = meets | falling | (least * lowest < benefit.minimum_per_year)
+    return meets
+
+
+def _most_gained(rises: Array) -> tuple[Array, Array]:
+    """[age, service]: how far above today's level log pay can be later in a career, and earlier."""
+    ahead, behind = np.zeros_like(rises), np.zeros_like(rises)
+    for age in range(len(rises) - 2, -1, -1):
+        ahead[age, :-1] = np.maximum(rises[age, :-1] + ahead[age + 1, 1:], 0)
+    for age in range(1, len(rises)):
+        behind[age, 1:] = np.maximum(behind[age - 1, :-1] - rises[age - 1, :-1], 0)
+    return ahead, behind

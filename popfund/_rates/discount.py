@@ -1,0 +1,68 @@
+"""Discounting on a term structure of interest, for plans and retirement options alike."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from popfund import _algebra as xp
+from popfund._algebra import Array, Number
+from popfund._axes import ByTime
+
+SEGMENT_STARTS = (5, 20)
+
+
+class Discounting(NamedTuple):
+    """By year from today. The last force applies from there on."""
+
+    forward: ByTime  # the force of interest within each year
+    jumps: ByTime | None = None  # the further log discount on reaching each year, where spot rates step
+    earlier: Number | None = None  # the force before today; without it, the first year's
+
+    @property
+    def level(self) -> bool:
+        return len(self.forward) == 1
+
+    def force(self, year: Array) -> Array:
+        force = xp.onward(self.forward, year)
+        return force if self.earlier is None else xp.where(year < 0, self.earlier, force)
+
+    def log_discount(self, year: Array) -> Array:
+        """At the start of consecutive years, along the last axis, from the first of them."""
+        lost = xp.sum_before(self.force(year))
+        if self.jumps is not None:
+            lost = lost + xp.running_sum(xp.onward(self.jumps, year))
+        return -lost
+
+    def factors(self, time: np.ndarray) -> Array:
+        """At any times from today on."""
+        year = np.floor(time + 1e-9).astype(int)
+        at_starts = self.log_discount(np.arange(year.max(initial=0) + 1))
+        return xp.exp(xp.take(at_starts, year) - self.force(year) * (time - year))
+
+
+def level_force(force: Number) -> Discounting:
+    return Discounting(xp.stack([force]))
+
+
+def spot_curve(terms: Sequence[float], rates: Sequence[Number]) -> Discounting:
+    """The force is level between terms, and the last spot rate carries on.
+
+    Within a year that holds a term, it is that year's mean, so every whole year's factor is the curve's.
+    """
+    knots = np.array([0.0, *terms, np.ceil(terms[-1]) + 1])
+    forces = xp.log1p(xp.stack([0.0, *rates, rates[-1]]))
+    years = np.arange(knots[-1] + 1)
+    nearness = np.array([np.interp(years, knots, unit) for unit in np.eye(len(knots))])
+    return Discounting((forces * knots) @ np.diff(nearness))
+
+
+def segments(rates: Sequence[Number]) -> Discounting:
+    """Spot rates for payments due before, between and after `SEGMENT_STARTS`."""
+    forces = xp.log1p(xp.stack(rates))
+    years = np.arange(SEGMENT_STARTS[-1] + 2)
+    jumps = xp.total(
+        (years == start) * (start * (forces[place + 1] - forces[place]))
+        for place, start in enumerate(SEGMENT_STARTS)
+    )
+    return Discounting(forces[np.searchsorted(SEGMENT_STARTS, years[:-1], side="right")], jumps)

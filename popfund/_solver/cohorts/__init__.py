@@ -1,0 +1,1 @@
+"""What happens after service, along each cohort: what an award is worth, and what it pays."""

@@ -1,0 +1,156 @@
+"""A function of named arrays that JAX has traced, with its values and derivatives as compiled programs."""
+
+import logging
+import uuid
+from collections.abc import Callable, Hashable, Mapping
+from functools import lru_cache
+from typing import Generic, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from popfund._algebra import Array
+from popfund._solver.compiled import programs
+
+Input = TypeVar("Input", bound=Hashable)
+MOST_PASSES = 16  # in one call of a program of reverse derivatives, so that it has one shape
+
+
+class Traced(Generic[Input]):
+    """`used` are the inputs that any output depends on."""
+
+    def __init__(
+        self, function: Callable[[dict[Input, Array]], Mapping[str, Array]], at: Mapping[Input, Array]
+    ) -> None:
+        names = list(at)
+        self.outputs: list[str] = []
+
+        def flat(*values: Array) -> list[Array]:
+            results = function(dict(zip(names, values, strict=True)))
+            self.outputs = list(results)
+            return [jnp.asarray(value, float) for value in results.values()]
+
+        values = [np.asarray(value, float) for value in at.values()]
+        with programs.solver_settings():
+            trace, shapes = jax.make_jaxpr(flat, return_shape=True)(*values)
+        self.shapes = {name: output.shape for name, output in zip(self.outputs, shapes, strict=True)}
+        try:
+            from popfund._solver.compiled.canonical import canonical
+
+            self._name, self._function, self._constants, places, solves_equations = canonical(trace)
+        except (ImportError, AttributeError, TypeError) as error:  # JAX may change how a trace is laid out
+            logging.getLogger("popfund").debug("A program cannot be shared: %s", error)
+            self._name = uuid.uuid4().hex
+            self._function = flat
+            self._constants = []
+            places = list(range(len(names)))
+            solves_equations = False
+        self.used = [names[place] for place in places]
+        self._at = [values[place] for place in places]
+        if solves_equations:
+            _load_linear_algebra()
+
+    def _run(self, task: Hashable, program: Callable[..., object], *more: np.ndarray) -> list[np.ndarray]:
+        """`program` takes the traced function of the inputs alone, those inputs, and the further arrays."""
+        constants = len(self._constants)
+        inputs = constants + len(self._at)
+
+        def whole(*leaves: Array) -> object:
+            return program(
+                lambda *values: self._function(*leaves[:constants], *values),
+                leaves[constants:inputs],
+                *leaves[inputs:],
+            )
+
+        (result,) = programs.run_named(
+            (self._name, task), whole, [[*self._constants, *self._at, *more]], quick=True
+        )
+        return result
+
+    def pulled_back(self, weights: Mapping[str, np.ndarray]) -> dict[Input, np.ndarray]:
+        """[pass, ...] by input: the gradients of several weighted sums of the outputs, given as [pass, ...]."""
+        passes = len(weights[self.outputs[0]])
+        gradients = []
+        for first in range(0, passes, MOST_PASSES) if self.used else ():
+            count = min(passes - first, MOST_PASSES)
+            padded = [
+                np.resize(weights[name][first : first + count], (MOST_PASSES, *self.shapes[name]))
+                for name in self.outputs
+            ]
+            gradients.append(
+                [gradient[:count] for gradient in self._run("reverse", _reverse, np.array(count), *padded)]
+            )
+        return {
+            name: np.concatenate(parts)
+            for name, parts in zip(self.used, zip(*gradients, strict=True), strict=True)
+        }
+
+    def pushed_forward(
+        self, direction: Mapping[Input, np.ndarray], order: int = 1
+    ) -> list[dict[str, np.ndarray]]:
+        """The outputs' derivatives in one direction: the first, and up to `order`."""
+        if not self.used:
+            return [{name: np.zeros(shape) for name, shape in self.shapes.items()}] * order
+        tangents = [
+            np.broadcast_to(direction.get(name, 0.0), at.shape).astype(float)
+            for name, at in zip(self.used, self._at, strict=True)
+        ]
+        derivatives = self._run(("forward", order), _forward if order == 1 else _forward_twice, *tangents)
+        return [dict(zip(self.outputs, each, strict=True)) for each in derivatives]
+
+    def __call__(self, values: Mapping[Input, Array]) -> dict[str, Array]:
+        """At other inputs, which may be those of a caller's own transforms."""
+        inside_jit = isinstance(jnp.zeros(()) + 0, jax.core.Tracer)  # which then chooses how to compile
+        shared = _shared(self._name, inside_jit)
+        if shared.function is None:
+            shared.function = jax.jit(
+                self._function, compiler_options=None if inside_jit else programs.quick_options()
+            )
+        return dict(
+            zip(
+                self.outputs,
+                shared.function(*self._constants, *(values[name] for name in self.used)),
+                strict=True,
+            )
+        )
+
+
+class _Shared:
+    function: Callable[..., list[Array]] | None = None
+
+
+@lru_cache(maxsize=64)
+def _shared(name: str, inside_jit: bool) -> _Shared:
+    return _Shared()
+
+
+@lru_cache(maxsize=1)
+def _load_linear_algebra() -> None:
+    """JAX loads LAPACK on first compiling a call to it, and a stored program is not compiled."""
+    with programs.solver_settings():
+        jax.jit(jnp.linalg.solve).lower(np.eye(2), np.ones(2))
+
+
+def _reverse(
+    function: Callable[..., list[Array]], at: tuple[Array, ...], passes: Array, *weights: Array
+) -> list[Array]:
+    _, pull_back = jax.vjp(function, *at)
+
+    def one_pass(number: Array, gradients: list[jax.Array]) -> list[jax.Array]:
+        slopes = pull_back([weight[number] for weight in weights])
+        return [gradient.at[number].set(slope) for gradient, slope in zip(gradients, slopes, strict=True)]
+
+    return jax.lax.fori_loop(0, passes, one_pass, [jnp.zeros((MOST_PASSES, *value.shape)) for value in at])
+
+
+def _forward(
+    function: Callable[..., list[Array]], at: tuple[Array, ...], *direction: Array
+) -> list[list[Array]]:
+    return [jax.jvp(function, at, direction)[1]]
+
+
+def _forward_twice(
+    function: Callable[..., list[Array]], at: tuple[Array, ...], *direction: Array
+) -> list[list[Array]]:
+    return list(jax.jvp(lambda *values: jax.jvp(function, values, direction)[1], at, direction))

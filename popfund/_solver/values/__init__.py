@@ -1,0 +1,1 @@
+"""Careers priced by cohorts: present values, cost methods, and flows by year."""
