@@ -8,9 +8,11 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from datetime import date
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 from browser import LivePage, chromium
 from plans import SMALL
@@ -26,6 +28,7 @@ NAME = "<img src=x onerror=alert(1)> $5 & $6"
 GIVEN = {
     "name": NAME,
     "valuation_date": date(2025, 1, 1),
+    "economy.inflation": 0.02,
     "policy.method": "entry_age",
     "policy.volatility": 0.1,
 }
@@ -114,6 +117,30 @@ def test_a_session_in_a_browser(address, what_if, plan, cli, tmp_path, monkeypat
         median = popfund.simulate(popfund.Plan(plan, scenario)).funded_ratio["p50"]
         assert page.column("The range of funded ratios", "Median") == [f"{ratio:.1%}" for ratio in median]
 
+        # Every text that the headline shows is noted, since an estimate does not last.
+        page.wait(lambda: what_if.slopes)
+        driver.execute_script("""
+            const headline = document.querySelector("#headline");
+            const note = () => seen.push([headline.dataset.state, headline.innerText]);
+            window.seen = [];
+            new MutationObserver(note).observe(headline, {attributes: true});
+            const send = window.fetch;  // the solve waits for the estimate, however busy the machine
+            const hasEstimate = () => seen.some(([state]) => state === "estimate");
+            const estimated = new Promise((go) => setInterval(() => hasEstimate() && go(), 10));
+            window.fetch = async (to, request) => {
+              if (to === "solve") await estimated;
+              return send(to, request);
+            };""")
+        page["#pay-slider"].send_keys(Keys.RIGHT)
+        page.settle()
+        seen = dict(driver.execute_script("return seen"))
+        assert list(seen) == ["waiting", "estimate", "solved"]
+        assert ["\N{ALMOST EQUAL TO}" in text and "estimate" in text for text in seen.values()] == [
+            False,
+            True,
+            False,
+        ]
+
         page.type("crash", 30)
         page["#pin-name"].send_keys("=<b>Lean</b>", Keys.ENTER)
         page.settle()
@@ -139,6 +166,31 @@ def test_a_session_in_a_browser(address, what_if, plan, cli, tmp_path, monkeypat
         )
         assert [entry for entry in driver.get_log("browser") if "status of 422" not in entry["message"]] == []
     assert plan.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "step", [{"interest": 5.7}, {"pay": 3.05, "inflation": 2.05}, {"longevity": 99, "accrual": 1.76}]
+)
+def test_an_estimate_is_right_to_first_order(address, what_if, step):
+    def figures(path, settings):
+        status, text = ask(
+            address, path, {"settings": {"hiring": 99} | settings, "last_solved": {"hiring": 99}}
+        )
+        assert status == 200
+        return np.array([figure["exact"] for figure in json.loads(text)["figures"].values()])
+
+    start = figures("/solve", {})
+    deadline = time.monotonic() + 180
+    while what_if.slopes is None and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert figures("/estimate", step) - start == pytest.approx(figures("/solve", step) - start, rel=0.02)
+    for other in ({"retirement_age": 64}, {"method": "aggregate"}):
+        assert (
+            json.loads(ask(address, "/estimate", {"settings": other, "last_solved": {"hiring": 99}})[1])[
+                "figures"
+            ]
+            is None
+        )
 
 
 def test_a_saved_report_says_that_it_is_a_what_if(address, what_if, plan, monkeypatch):

@@ -1,7 +1,9 @@
 """The report, as a page in a real browser and as a workbook."""
 
 import hashlib
+import html
 import json
+import math
 import re
 import subprocess
 from datetime import date
@@ -135,6 +137,23 @@ def test_the_frontier_says_when_it_reaches_the_edge_of_its_search(efficient, sai
     periods = {"averaging": np.array([1, 1, 10, 10]), "amortization": np.array([5, 30, 5, 30])}
     text = about_frontier(periods | {"efficient": np.array(efficient, bool)})
     assert text.partition("years of amortization.")[2].partition(", so ")[0] == said
+
+
+def test_sensitivities_are_of_the_plans_own_method(page, plan):
+    assumed = math.expm1(0.055)
+    before, after = (
+        popfund.value(plan.with_changes({"economy.discount_rate": rate})).method
+        for rate in (assumed, assumed + 0.01)
+    )
+    fall = before["contribution"]["total_rate"] - after["contribution"]["total_rate"]
+    text = html.unescape(page.read_text())
+    section = text[text.index("<h2>Sensitivities") : text.index("<h2>Funding risk")]
+    assert (
+        f"this year's contribution most: with the discount rate one point higher, it falls by {fall:.2%}"
+        in text
+    )
+    assert f">{float(format(after['liability'] - before['liability'], '.4g')):,.0f}<" in section
+    assert ("on the entry age method" in section, "unit credit" in section.lower()) == (True, False)
 
 
 def test_sections_that_do_not_apply_are_left_out(tmp_path):

@@ -44,7 +44,7 @@ def _one_plan(example: str, most: float) -> None:
     with serving(what_if, 0) as address:
         _seconds(address, "/solve", settings={})
         _seconds(address, "/view", settings={}, view="outlook")
-        while what_if.estimator is None:
+        while what_if.slopes is None:
             if time.perf_counter() - opened > 300:
                 raise SystemExit("the derivatives never came")
             time.sleep(0.1)

@@ -284,4 +284,5 @@ class Calculation:
             "base": self.plan.base,
             "warnings": warn([*self.notes(), *warnings]),
             "_inputs": tuple(self.plan.files.paths),
+            "_valuation_date": self.plan.settings.valuation_date,
         }

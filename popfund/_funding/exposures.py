@@ -13,7 +13,7 @@ from popfund._funding.dotted_keys import SHIFT, differentiable
 from popfund._funding.equation import liability
 from popfund._solver.values.wanted import Wanted
 
-RESULTS = ("standard_contribution", "accrued_liability", "pv_benefits_members")
+RESULTS = ("standard_contribution", "accrued_liability", "pv_benefits_members", "policy_liability")
 MEASURES = ("by_force", "by_rate", "by_log_rate")
 KEY_TERMS = np.array([1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50])
 SEXES = {None: None, 0: "male", 1: "female"}

@@ -121,6 +121,12 @@ class Controls:
             changes |= control.changes(settings[control.name], settings, changes)
         return changes
 
+    def keys(self) -> list[str]:
+        """Those that the controls set."""
+        start = self.settings({})
+        changes = (control.changes(control.start, start, {}) for control in self.offered.values())
+        return list(dict.fromkeys(key for changed in changes for key in changed))
+
     def in_words(self, settings: Settings) -> str:
         said = [
             f"{control.label}: {control.in_words(settings[control.name])}"

@@ -69,7 +69,10 @@ def side_by_side(what_if: WhatIf, scenarios: list[Scenario]) -> Part:
             notes.append(f"{name}: {' '.join(what_if.reasons(error))}")
             continue
         for year in LATER_YEARS:
-            figures[name] += [courses[name].contribution_rate[year], courses[name].funded_ratio[year]]
+            figures[name] += [
+                float(courses[name].contribution_rate[year]),
+                float(courses[name].funded_ratio[year]),
+            ]
 
     liabilities = [column[1] for column in figures.values() if column]
     rows = {"Contribution": rate_style(base), "Liability": money(*liabilities), "Funded ratio": SHARE}

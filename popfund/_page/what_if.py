@@ -8,14 +8,15 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from popfund._errors import InputError, printable
+from popfund._funding.first_order import Slopes, slopes
 from popfund._funding.value import value
 from popfund._page.controls import Changes, Settings
-from popfund._page.estimates import Estimator, derivatives_by, smooth_keys
 from popfund._page.helper import Helpers
 from popfund._page.offered import controls_for
 from popfund._page.views import VIEWS, Shown, View, beside
 from popfund._plan.plan import Plan, contents
 from popfund._plan.prices import INFLATION
+from popfund._policy.course import method_of
 from popfund._report.parts import Part
 from popfund._report.summary import Headline, leading
 from popfund._report.todays_money import deflator
@@ -46,21 +47,18 @@ class WhatIf:
         self.controls = controls_for(self.contents)
         self.views = {name: view for name, view in VIEWS.items() if view.applies(self.contents)}
         self.helpers = Helpers()
-        self.estimator: Estimator | None = None
+        self.slopes: Slopes | None = None
         self._answers: dict[tuple[object, str], Any] = {}
         # Each kind of work takes its turn, so that a slow chart never holds up the headline.
         self._turns: dict[object, threading.Lock] = {}
 
     def differentiate(self) -> None:
         """Slow, so it is run once and in the background. The page works without it."""
-        numbers = smooth_keys(self.contents, self.controls)
         try:
-            derivatives = self.helpers.run(partial(derivatives_by, self.plan, list(numbers)))
+            self.slopes = self.helpers.run(partial(slopes, self.contents, self.controls.keys()))
         except InputError as error:
             if not self.helpers.stopped:
                 logging.getLogger("popfund").warning(f"the page gives no estimates: {error.problems[0]}")
-            return
-        self.estimator = Estimator(self.plan, numbers, derivatives)
 
     def answer(self, work: Callable[[Plan], T], changes: Changes) -> T:
         key = work, repr(changes)
@@ -84,12 +82,23 @@ class WhatIf:
         return [printable(line.removeprefix(f"{self.contents.label}: ")) for line in str(error).splitlines()]
 
     def estimate(self, settings: Settings, last_solved: Settings) -> Headline | None:
-        """Never solves anything."""
+        """Solves nothing. None until the derivatives are ready, or where they cannot say what follows."""
         before = self.controls.changes(last_solved)
+        after = self.controls.changes(settings)
         anchor: Solved | None = self._answers.get((solved, repr(before)))
-        if self.estimator is None or anchor is None:
+        if self.slopes is None or anchor is None:
             return None
-        return self.estimator.estimate(anchor.headline, before, self.controls.changes(settings))
+        moved = {key for key in before | after if before.get(key) != after.get(key)}
+        on_its_method = settings.get("method", method_of(self.contents)) == method_of(self.contents)
+        if not (on_its_method and moved <= self.slopes.at.keys()):
+            return None
+        figures = anchor.headline._asdict().items()
+        return Headline(
+            *(
+                None if value is None else self.slopes.moved(name, value, before, after)
+                for name, value in figures
+            )
+        )
 
     def _part(self, view: View, result: object, changes: Changes, *, todays_money: bool) -> Part:
         part = view.show(self.contents, result)

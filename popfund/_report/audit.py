@@ -23,6 +23,12 @@ CONVENTIONS = {
     "Unit credit": "Benefits are divided between past and future in proportion to service.",
     "Fund": "Projections earn the discount rate, and use the market value of assets.",
 }
+LIBRARIES = {
+    "diffrax": "integrates the population equation along characteristics",
+    "JAX": "takes every derivative, and compiles the solver",
+    "NumPy": "runs the rules and sums of a plain valuation",
+    "SciPy": "finds roots",
+}
 IN_YEARLY_STEPS = {
     "Time": "Yearly steps, with age and service rounded to the nearest year. Present values run to infinity.",
     "Growth": "Pay and pensions rise on the valuation's anniversaries.",
@@ -88,7 +94,7 @@ def provenance(plan: Contents, valuation: Valuation) -> list[Listing]:
     }
     run = [
         ("popfund", __version__, TEXT, ""),
-        *((library, version(library), TEXT, "") for library in ("jax", "diffrax")),
+        *((library, version(library), TEXT, job) for library, job in LIBRARIES.items()),
         ("The arithmetic is accurate to", accuracy(valuation.numerical_error or 0.0), TEXT, ""),
     ]
     listings = [

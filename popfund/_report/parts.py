@@ -12,7 +12,7 @@ from popfund._policy.course import Course
 from popfund._report import assumptions, audit, risk
 from popfund._report.findings import Findings
 from popfund._report.sample_rates import sample_rates
-from popfund._results.result import rate_style, rate_unit, shown
+from popfund._results.result import METHODS, rate_style, rate_unit, shown
 from popfund._results.simulation import Simulation
 
 
@@ -82,8 +82,8 @@ def about_methods(period: int | None) -> str:
 
 def _risks(plan: Contents, findings: Findings) -> Iterator[Part]:
     text = "How far the answer moves when one assumption changes and the rest stay as they are."
-    if plan.settings.policy:
-        text += " The liability here is on the unit credit method, and the contribution is the steady one."
+    if method := findings.valuation.method:
+        text += f" The figures are the funding policy's, on the {METHODS[method['name']].lower()} method."
     yield Part("Sensitivities", text, *shown(findings.sensitivity, ""))
     if stress := findings.stress:
         courses = {"As assumed": stress.assumed, "Under the stress": stress.actual}
@@ -112,8 +112,8 @@ def _basis(plan: Contents, findings: Findings) -> Iterator[Part]:
 
 
 def course_charts(plan: Contents, courses: dict[str, Course], which: str) -> list[Chart]:
-    rates = {name: course.contribution_rate for name, course in courses.items()}
-    ratios = {name: course.funded_ratio for name, course in courses.items()}
+    rates = {name: np.asarray(course.contribution_rate) for name, course in courses.items()}
+    ratios = {name: np.asarray(course.funded_ratio) for name, course in courses.items()}
     time = np.arange(len(next(iter(ratios.values()))))
     unit = f"Contribution, {rate_unit(plan.base)}"
     per_head = None if plan.salaried else 0.5

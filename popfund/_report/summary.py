@@ -154,19 +154,23 @@ def _in_a_sentence(change: str) -> str:
 
 
 def _drivers(valuation: Valuation, sensitivity: Sensitivity) -> str:
-    charged = valuation.standard_contribution is not None
-    result = "standard_contribution" if charged else "accrued_liability"
+    """For the plan's own contribution, or for its liability where nothing moves that."""
+    subjects = {"standard_contribution": "the steady contribution", "accrued_liability": "the liability"}
+    if "policy_liability" in sensitivity.derivatives:
+        subjects = {"policy_contribution": "this year's contribution", "policy_liability": "the liability"}
+    largest = sensitivity.effects[:3]
+    moved = [name for name in subjects if any(effect.get(name, {}).get("estimate") for effect in largest)]
+    if not moved:
+        return ""
+    result = moved[0]
     moves = []
-    for effect in sensitivity.effects[:3]:
+    for effect in largest:
         repriced = effect[result]["up"]
         change = effect[result]["estimate"] if repriced is None else repriced
-        size = rate(abs(change), valuation.base) if charged else amount(abs(change))
-        moves.append(
-            f"with {_in_a_sentence(effect['change'])}, it {'rises' if change > 0 else 'falls'} by {size}"
-        )
-    if not moves:
-        return ""
-    return f"What moves the {'steady contribution' if charged else 'liability'} most: {'; '.join(moves)}."
+        size = rate(abs(change), valuation.base) if result.endswith("contribution") else amount(abs(change))
+        direction = "rises" if change > 0 else "falls"
+        moves.append(f"with {_in_a_sentence(effect['change'])}, it {direction} by {size}")
+    return f"What moves {subjects[result]} most: {'; '.join(moves)}."
 
 
 def _stress(stress: StressTest | None) -> str:

@@ -33,11 +33,20 @@ class Sensitivity(PlanResult):
         keys = list(self.derivatives[LIABILITY])
         return {"key": keys} | {name: list(by_key.values()) for name, by_key in self.derivatives.items()}
 
+    @property
+    def _rate(self) -> str:
+        """The contribution that tables and charts lead with."""
+        return "policy_contribution" if "policy_contribution" in self.derivatives else RATE
+
+    @property
+    def _liability(self) -> str:
+        return "policy_liability" if "policy_liability" in self.derivatives else LIABILITY
+
     def _ranked(self) -> Listing:
         columns = [Column("Change", [effect["change"] for effect in self.effects])]
         looks = {
-            RATE: ("Contribution", self._rate_style),
-            LIABILITY: ("Liability", money(self.values[LIABILITY])),
+            self._rate: ("Contribution", self._rate_style),
+            self._liability: ("Liability", money(self.values[LIABILITY])),
         }
         for result, (name, style) in looks.items():
             if result in self.derivatives:
@@ -49,10 +58,12 @@ class Sensitivity(PlanResult):
                     columns.append(
                         Column(header, [effect[result][part] for effect in self.effects], signed(style))
                     )
+        what = f"the standard contribution ({self._rate_unit}) and the accrued liability"
+        if self._liability != LIABILITY:
+            what = f"the coming year's contribution ({self._rate_unit}) and the liability, under the policy"
         note = (
-            f"Effects on the standard contribution ({self._rate_unit}) and the accrued liability. "
-            "An estimate is "
-            "the exact derivative times the change; a repriced effect is a whole new valuation."
+            f"Effects on {what}. An estimate is the exact derivative times the change; "
+            "a repriced effect is a whole new valuation."
         )
         return Listing(f"{self.plan}: what moves the answer", columns, [note])
 
@@ -64,9 +75,13 @@ class Sensitivity(PlanResult):
             ("Convexity", self.convexity, CENTS, "years squared"),
         ]
         terms, durations = self.key_rate_durations["term"], self.key_rate_durations["duration"]
+        another_method = self.values[self._liability] != self.values[LIABILITY]
+        name = "Unit credit liability" if another_method else "Accrued liability"
+        topic = "unit credit" if another_method else ""
+        columns = [Column("Term", terms, WHOLE), Column("Years", durations, CENTS)]
         return [
-            figures("Accrued liability, by the force of interest", rows),
-            Listing("Key-rate durations", [Column("Term", terms, WHOLE), Column("Years", durations, CENTS)]),
+            figures(f"{name}, by the force of interest", rows, topic=topic),
+            Listing("Key-rate durations", columns, topic=topic),
         ]
 
     def _by_decade(self) -> Listing:
@@ -89,7 +104,7 @@ class Sensitivity(PlanResult):
         series: dict[str, Any] = {}
         for table in tables:
             effect = series.setdefault(label(table["decrement"]), np.zeros(len(ages)))
-            effect[np.searchsorted(ages, table["age"])] += 0.1 * table["by_log_rate"][LIABILITY]
+            effect[np.searchsorted(ages, table["age"])] += 0.1 * table["by_log_rate"][self._liability]
         return series, ages
 
     def _exact(self) -> Listing:
@@ -125,46 +140,30 @@ class Sensitivity(PlanResult):
             )
         return listings
 
+    def _largest_effects(self) -> Chart:
+        result = self._liability
+        axis = "Change in liability"
+        style = money(self.values[LIABILITY])
+        if any(effect.get(self._rate, {}).get("estimate") for effect in self.effects):
+            result = self._rate
+            axis = f"Change in contribution, {self._rate_unit}"
+            style = self._rate_style
+        largest = self.effects[:10]
+        changes = [effect["change"] for effect in largest]
+        sizes = {"Effect": [effect[result]["estimate"] for effect in largest]}
+        return Chart("What matters most", "Change", axis, changes, sizes, style, "bars")
+
     def _charts(self) -> list[Chart]:
-        style, charts = money(self.values[LIABILITY]), []
-        if self.effects:
-            result, name, look = LIABILITY, "liability", style
-            if RATE in self.derivatives:
-                result, name, look = RATE, f"contribution, {self._rate_unit}", self._rate_style
-            shown = self.effects[:10]
-            effects = {"Effect": [effect[result]["estimate"] for effect in shown]}
-            charts.append(
-                Chart(
-                    "What matters most",
-                    "Change",
-                    f"Change in {name}",
-                    [e["change"] for e in shown],
-                    effects,
-                    look,
-                    "bars",
-                )
-            )
+        charts = [self._largest_effects()] if self.effects else []
         if any("mortality" in table["decrement"] for table in self.by_age):
             series, ages = self._age_series(lambda name: "mortality" in name)
+            title = "The effect of 10% more deaths at one age"
             charts.append(
-                Chart(
-                    "The effect of 10% more deaths at one age",
-                    "Age",
-                    "Change in liability",
-                    ages,
-                    series,
-                    style,
-                )
+                Chart(title, "Age", "Change in liability", ages, series, money(self.values[LIABILITY]))
             )
         if self.paths is not None:
+            slopes = self.paths["fund"]
             charts.append(
-                Chart(
-                    "Derivatives of the fund",
-                    YEAR,
-                    "Per unit of the key",
-                    self.time,
-                    self.paths["fund"],
-                    GENERAL,
-                )
+                Chart("Derivatives of the fund", YEAR, "Per unit of the key", self.time, slopes, GENERAL)
             )
         return charts
