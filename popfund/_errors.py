@@ -30,10 +30,10 @@ class Problems:
     """Gathers problems so that the user can mend them all in one go."""
 
     def __init__(self) -> None:
-        self.found: list[str] = []
+        self.messages: list[str] = []
 
     def add(self, *problems: str) -> None:
-        self.found.extend(problems)
+        self.messages.extend(problems)
 
     @contextmanager
     def gathering(self, prefix: str = "") -> Iterator[None]:
@@ -43,8 +43,8 @@ class Problems:
             self.add(*(prefix + problem for problem in error.problems))
 
     def raise_any(self) -> None:
-        if self.found:
-            raise InputError(*dict.fromkeys(self.found))
+        if self.messages:
+            raise InputError(*dict.fromkeys(self.messages))
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

@@ -106,7 +106,7 @@ def chosen_keys(calculation: Calculation, wrt: Sequence[str] | None) -> list[Key
             keys.append(differentiable(calculation, name))
     if wrt:
         problems.raise_any()
-    calculation.warnings += problems.found
+    calculation.warnings += problems.messages
     return keys
 
 

@@ -203,7 +203,7 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
     plan = Contents(
         label, document, settings, terms, files, census.members, split, [], readings, census.left_out, sharing
     )
-    if not problems.found:
+    if not problems.messages:
         problems.add(*(f"{label}: {problem}" for problem in (*mismatches(plan), *_needed(plan, stand_ins))))
     problems.add(*(f"{label}: {problem}" for problem in risk_mismatches(plan)))
     problems.raise_any()

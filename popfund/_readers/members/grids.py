@@ -148,7 +148,7 @@ def read_grid(table: Table, youngest: float, *, with_pay: bool, shorten: bool) -
         cells.append(np.column_stack([line, service.low[line], service.high[line], values[line], pay]))
     line, service_low, service_high, count, pay = np.concatenate(cells).T
     if not len(line):
-        raise InputError(*table.problems.found, f"{table.name}: the grid holds no members")
+        raise InputError(*table.problems.messages, f"{table.name}: the grid holds no members")
     line = line.astype(int)
     _tie_to_total_column(table, lines.counts, np.bincount(line, count, len(table)))
     amounts = {"salary": yearly_pay(table, lines.label, pay, count)} if with_pay else {}

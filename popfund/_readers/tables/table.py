@@ -98,7 +98,7 @@ class Table(Layout):
         unclear = set(self._unclear)
         self.problems = Problems()
         try:
-            yield self.problems.found
+            yield self.problems.messages
         finally:
             self.problems = problems
             self._unclear = unclear
