@@ -118,7 +118,7 @@ class Chart:
     def _label_axes(self, axes: "Axes") -> None:
         axes.set(xlabel=self.x_label, ylabel=self.y_label)
         axes.yaxis.set_major_formatter(_ticks(self.style))
-        if self.x_style is WHOLE:
+        if self.x_style == WHOLE:
             axes.locator_params(axis="x", integer=True, nbins=7, steps=[1, 2, 5, 10])
             axes.ticklabel_format(axis="x", useOffset=False)
         else:

@@ -50,7 +50,7 @@ def formatted(value: Any, style: Style) -> str:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if style is TEXT or not isinstance(value, int | float):
+    if style == TEXT or not isinstance(value, int | float):
         return printable(str(value))
     if math.isinf(value):
         return "infinite" if value > 0 else "-infinite"
@@ -80,7 +80,7 @@ class Column:
 
     @property
     def is_text(self) -> bool:
-        return self.style is TEXT
+        return self.style == TEXT
 
 
 @dataclass(frozen=True)

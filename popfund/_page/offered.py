@@ -140,7 +140,9 @@ def _longevity(plan: Contents) -> Iterator[Control]:
 
 def _hiring(plan: Contents) -> Iterator[Control]:
     entrants = plan.settings.entrants
-    if (entrants.table or entrants.pattern == "stationary") and math.isfinite(entrants.surplus):
+    if (entrants.table or entrants.function or entrants.pattern == "stationary") and math.isfinite(
+        entrants.surplus
+    ):
         yield Slider(
             name="hiring",
             section=MEMBERS,

@@ -8,7 +8,7 @@ from popfund._plan.experience import stress_of
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
-from popfund._plan.population import Entrants
+from popfund._plan.population import Entrants, MaleShares
 from popfund._plan.prices import links_of
 from popfund._plan.provisions import PriceLink
 from popfund._plan.schema import Terms
@@ -34,7 +34,9 @@ Spell = tuple[int, int | None]  # from one year until another, or for ever
 
 def has_service(plan: Contents) -> bool:
     """Whether anyone is in service, or will be."""
-    return plan.shape is not None or bool(plan.members.keys() & {"actives", "entrants"})
+    return bool(
+        plan.shape or plan.settings.entrants.function or plan.members.keys() & {"actives", "entrants"}
+    )
 
 
 def _deferring(plan: Contents, terms: Terms) -> bool:
@@ -136,6 +138,8 @@ def _hiring(entrants: Entrants) -> str:
         text = "enough to hold the head count"
     elif entrants.pattern:
         text = "enough to keep today's profile by age"
+    elif entrants.function:
+        text = "a function of age and time"
     else:
         text = "a steady flow, as in their table"
     if entrants.surplus:
@@ -145,11 +149,17 @@ def _hiring(entrants: Entrants) -> str:
     return text + "".join(f"; times {step.level:g} from year {step.from_year}" for step in entrants.levels)
 
 
+def _men(share: float | MaleShares) -> str:
+    if not isinstance(share, MaleShares):
+        return percent(share)
+    return ", ".join(f"{percent(part)} of {status}" for status, part in share if part is not None)
+
+
 def _workforce(plan: Contents) -> Lines:
     members = plan.settings.members
     yield "New members", _hiring(plan.settings.entrants)
     if plan.by_sex and members.male_share is not None:
-        yield "Men, where sex is not given", percent(members.male_share)
+        yield "Men, where sex is not given", _men(members.male_share)
     if members.pay_year == "ended":
         yield "Pay in the data", "is for the year just ended"
     if "balances" in plan.members:

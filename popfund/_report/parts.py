@@ -94,7 +94,8 @@ def _risks(plan: Contents, findings: Findings) -> Iterator[Part]:
         text = "What happens if experience differs as below, while each valuation keeps to the assumptions."
         yield Part("Stress test", text, charts, [assumptions.experience(plan)])
     if simulation := findings.simulation:
-        yield outcomes(simulation)
+        part = outcomes(simulation)
+        yield replace(part, text=f"{part.text} The stress test is left out.") if stress else part
         if simulation.ranking:
             yield Part(
                 "Other policies", risk.about_frontier(simulation.ranking), shown(simulation, "ranking")[0]

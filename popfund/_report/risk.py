@@ -84,8 +84,8 @@ def in_brief(simulation: Simulation) -> str:
         if party.name in wording and abs(party.figures[party.bad][year] - party.figures["p50"][year]) > 1e-9
     ]
     if burdens:
-        chance = "a chance" if len(burdens) == 1 else "for each of these a chance"
-        text += f" After {years(year)}, there is {chance} of one in twenty: {'; '.join(burdens)}."
+        chances = "; and the same that ".join(burdens)
+        text += f" After {years(year)}, there is one chance in twenty that {chances}."
     return text
 
 
