@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popfund._algebra import Array
+from popfund._arrays.alike import padded_alike
 from popfund._arrays.basis import Assumptions
 from popfund._arrays.lives import Part
 from popfund._funding.calculation import CASH_FLOWS, Calculation, in_threads
@@ -75,6 +76,7 @@ class Chain:
             )
         if totals is None:
             totals = calculation.totals(calculation.each_part(wanted, parts=self.parts))
+        self.parts = padded_alike(self.parts)
         sources = list(totals)
 
         def results(values: Values) -> Mapping[str, Array]:

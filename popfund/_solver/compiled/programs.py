@@ -15,7 +15,11 @@ from popfund._solver.compiled import store
 
 _log = logging.getLogger("popfund")
 # Programs that are run only a few times compile sooner with less tuning.
-QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+QUICK_TO_COMPILE = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 Function = Callable[..., Any]  # of arrays or records of them, as JAX takes
 
 
