@@ -26,6 +26,7 @@ from popfund._plan.experience import Stress
 from popfund._plan.plan import Contents
 from popfund._progress import reporting
 from popfund._solver.engine import Engine, Experience
+from popfund._solver.memory import Memory
 from popfund._solver.timeline import Timeline, Totals, add_part, growth_margin
 from popfund._solver.values.wanted import Solved, Wanted
 
@@ -56,7 +57,8 @@ class Calculation:
     """One plan, checked and ready to solve.
 
     `entry_age` says whether tables must reach back to each member's entry. With None, entry age
-    figures are left out when they do not. The other options are those of `Layout`.
+    figures are left out when they do not. A `memory` is shared by the variations of one plan. The other
+    options are those of `Layout`.
     """
 
     def __init__(
@@ -67,12 +69,14 @@ class Calculation:
         refinement: int = 0,
         by_member: bool = False,
         any_pay: bool = False,
+        memory: Memory | None = None,
     ) -> None:
         self.plan = plan
         self.by_member = by_member
         self.refinement = refinement
+        self.memory = memory
         self.layout = Layout(plan, refinement=refinement, by_member=by_member, any_pay=any_pay)
-        self.engines = {of: Engine(self.layout, Basis(plan, of)) for of in self.layout.classes}
+        self.engines = {of: Engine(self.layout, Basis(plan, of), memory=memory) for of in self.layout.classes}
         bases = [engine.basis for engine in self.engines.values()]
         self.warnings = [*plan.warnings, *check(self.layout, bases, from_entry=bool(entry_age))]
         self.warnings += inactive_terms.doubts(plan, bases) + caveats.about_provisions(self.layout, bases)
@@ -233,7 +237,7 @@ class Calculation:
         return np.flatnonzero(by_age < -1e-6 * np.abs(by_age).max()).tolist()
 
     def refined(self, refinement: int) -> "Calculation":
-        other = Calculation(self.plan, refinement=refinement, by_member=self.by_member)
+        other = Calculation(self.plan, refinement=refinement, by_member=self.by_member, memory=self.memory)
         other.omitted = self.omitted
         return other
 

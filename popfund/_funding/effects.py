@@ -13,6 +13,7 @@ from popfund._funding.calculation import Calculation
 from popfund._funding.derivatives import Inputs
 from popfund._funding.dotted_keys import SHIFT, Key
 from popfund._progress import reporting
+from popfund._solver.memory import Memory
 
 # In order of importance: the first that a plan has ranks the effects.
 SHOWN = ("policy_contribution", "policy_liability", "standard_contribution", "accrued_liability")
@@ -60,12 +61,14 @@ def effects(
     ]
     changes.sort(key=lambda change: [-abs(estimate) for estimate in estimates(change).values()])
     methods = calculation.headline_methods(())
-    before = calculation.figures(methods)
+    memory = Memory()
+    before = Calculation(calculation.plan, refinement=calculation.refinement, memory=memory).figures(methods)
+    memory.settled = True
 
     def repriced(key: Key, step: float) -> dict[str, float]:
         with suppress(InputError):
             plan = calculation.plan.changed({key.number.name: key.number.value + step})
-            after = Calculation(plan, refinement=calculation.refinement).figures(methods)
+            after = Calculation(plan, refinement=calculation.refinement, memory=memory).figures(methods)
             pairs = {name: (before[name], after[name]) for name in shown}
             return {
                 name: new - old for name, (old, new) in pairs.items() if old is not None and new is not None

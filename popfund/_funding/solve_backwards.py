@@ -8,6 +8,7 @@ from popfund._funding.calculation import Calculation
 from popfund._funding.dotted_keys import find_number
 from popfund._funding.equation import INDIVIDUAL
 from popfund._plan.plan import Contents
+from popfund._solver.memory import Memory
 
 DOUBLINGS = 16
 RETREATS = 12  # halvings towards a value at which the plan has no answer
@@ -26,12 +27,13 @@ def solve_backwards(plan: Contents, name: str, target: Mapping[str, float]) -> f
     if not math.isfinite(start):
         raise InputError(f"{name} is infinite; set it to a number to start the search from")
     method = _method_behind(plan, result)
+    memory = Memory()
     gaps: dict[float, float] = {}
 
     def gap(value: float) -> float:
         if value not in gaps:
             calculation = Calculation(
-                plan.changed({name: float(value)}), entry_age=method.startswith("entry_age")
+                plan.changed({name: float(value)}), entry_age=method.startswith("entry_age"), memory=memory
             )
             figures = calculation.figures(
                 tuple(each for each in calculation.methods if each in ("unit_credit", method))

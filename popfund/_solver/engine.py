@@ -22,6 +22,7 @@ from popfund._solver.careers.service import Service
 from popfund._solver.careers.table import ServiceTable
 from popfund._solver.cohorts.cohorts import Cohorts, cuts_for
 from popfund._solver.compiled.loops import stacked
+from popfund._solver.memory import Memory, Recall
 from popfund._solver.outlook import Outlook, Periods
 from popfund._solver.values import densities, flows, later
 from popfund._solver.values.holders import Holders
@@ -54,11 +55,15 @@ class Actual(NamedTuple):
 class Engine:
     """Solves the parts of one class."""
 
-    def __init__(self, layout: Layout, basis: Basis, experience: Experience | None = None) -> None:
+    def __init__(
+        self, layout: Layout, basis: Basis, experience: Experience | None = None, memory: Memory | None = None
+    ) -> None:
         self.layout = layout
         self.basis = basis
         self.experience = experience or Experience()
-        self.outlook = Outlook(basis, layout.resolution.points, self.experience.periods)
+        self.outlook = Outlook(
+            basis, layout.resolution.points, self.experience.periods, recall=memory and Recall(memory, basis)
+        )
 
     def solve(self, part: Part, wanted: Wanted, generations: list[Generation]) -> Solved:
         if part.status == "entrants":
@@ -103,10 +108,7 @@ class Engine:
         first = None if awards_change else self.workforce(batch, outlook)
         pattern = None if self.basis.settings.entrants.function else self._pattern(part)
         if first is not None:
-            _ = (
-                first.service.payroll,
-                first.service.contributions,
-            )  # before the loop, so that they are found once
+            first.service.find_base()
 
         def generation(year: Number, mortality_year: Number) -> dict[str, Array]:
             theirs = outlook._replace(generation=Generation(year, mortality_year))
@@ -242,7 +244,7 @@ class Engine:
 
     @cached_property
     def stationary_entrants(self) -> Weights:
-        return densities.stationary_entrants(self.layout, self.basis)
+        return densities.stationary_entrants(self.layout, self.outlook)
 
     def _pattern(self, part: Part) -> Weights:
         """A year's entrants, before any growth."""
@@ -262,13 +264,12 @@ class Engine:
             return densities.with_past_service(self.layout, self.basis, batch)
         if shape.past_service != "stationary":
             return _from_nodes(part.from_nodes, densities.profile(self.layout, self.basis))
-        table, cohorts = workforce.table, workforce.cohorts
+        table = workforce.table
+        cohorts = workforce.cohorts
         if part.piece is not None:
             cuts = cuts_for(batch, self.outlook, "actives")
-            table, cohorts = (
-                ServiceTable(batch, self.outlook, cuts),
-                Cohorts(batch, self.outlook, "actives", cuts),
-            )
+            table = ServiceTable(batch, self.outlook, cuts)
+            cohorts = Cohorts(batch, self.outlook, "actives", cuts)
         log_kept = densities.since_entry(table, cohorts)
         present = (batch.service_today > 0) & (
             batch.age_today[:, None] < self.basis.benefit.retirement_age - TOLERANCE

@@ -1,7 +1,7 @@
 """What is taken to happen to a batch of lives: the basis in each year, and when year 0 falls."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from popfund._arrays.basis import Basis
 from popfund._arrays.generations import TODAY, Generation
 from popfund._arrays.lives import Batch
 from popfund._axes import StepGrid
+from popfund._solver.integration.steps import Cuts
+from popfund._solver.memory import Recall
 
+T = TypeVar("T")
 Periods = tuple[tuple[int, Basis], ...]  # each basis holds from its year until the next one's
 ROUND_YEARS = 8
 
@@ -28,6 +31,17 @@ class Outlook(NamedTuple):
     actual: bool = False
     generation: Generation = TODAY
     entrants: bool = False
+    recall: Recall | None = None
+
+    def recalled_careers(self, what: str, batch: Batch, cuts: Cuts, make: Callable[[], T]) -> T:
+        if self.recall is None:
+            return make()
+        return self.recall.careers((what, self.points, self.generation, self.entrants), batch, cuts, make)
+
+    def recalled_survival(self, status: str, batch: Batch, cuts: Cuts, make: Callable[[], T]) -> T:
+        if self.recall is None:
+            return make()
+        return self.recall.survival((status, self.points, self.generation), batch, cuts, make)
 
     @property
     def bases(self) -> list[Basis]:

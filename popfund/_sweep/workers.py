@@ -15,6 +15,7 @@ from popfund._plan.plan import Contents
 from popfund._policy.course import course, future_for
 from popfund._readers.series.scenarios import Scenario
 from popfund._results.result import strict
+from popfund._solver.memory import Memory
 from popfund._sweep.journal import source_digest
 from popfund._version import __version__
 
@@ -37,13 +38,19 @@ def failure(error: Exception) -> Outcome:
     return dict.fromkeys(RESULTS) | {"error": reason, "warnings": []}
 
 
-def outcome(plan: Contents, scenario: Scenario, years: tuple[int, ...], code: str | None = None) -> Outcome:
+def outcome(
+    plan: Contents,
+    scenario: Scenario,
+    years: tuple[int, ...],
+    code: str | None = None,
+    memory: Memory | None = None,
+) -> Outcome:
     """`code` is the digest of the popfund that asks for it."""
     if code not in (None, source_digest()):
         raise InputError(f"a worker's copy of popfund {__version__} is not the same code as this machine's")
     try:
         changed = plan.changed(scenario)
-        calculation = Calculation(changed, entry_age=None)
+        calculation = Calculation(changed, entry_age=None, memory=memory)
         figures = calculation.figures(calculation.methods)
         warnings = calculation.notes()
         if years:
@@ -61,9 +68,10 @@ def outcome(plan: Contents, scenario: Scenario, years: tuple[int, ...], code: st
 
 def on_this_machine(jobs: Iterable[Job]) -> Iterator[tuple[int, Outcome]]:
     for plan, scenarios, years in jobs:
+        memory = Memory() if len(scenarios) > 1 else None
         for row, scenario in scenarios.items():
             try:
-                result = outcome(plan, scenario, years)
+                result = outcome(plan, scenario, years, memory=memory)
             except Exception as error:  # such as running out of memory: the other plans still finish
                 result = failure(error)
             yield row, result

@@ -103,6 +103,10 @@ class Service:
     def payroll(self) -> Flows:
         return self._base(self.member.pay, PAY_IN_DROP)
 
+    def find_base(self) -> tuple[Flows, Flows]:
+        """Ahead of a loop that JAX traces, so that they are not worked out in every turn of it."""
+        return self.payroll, self.contributions
+
     @cached_property
     def years_served(self) -> Flows:
         return self._base(1.0, YEARS_IN_DROP)

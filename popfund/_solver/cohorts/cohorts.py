@@ -66,6 +66,7 @@ class Cohorts:
         self.batch = batch
         self.outlook = outlook
         self.status = status
+        self._cuts = cuts
         self.basis = outlook.basis
         self.personal = {name: values.reshape(-1, 1, 1, 1, 1) for name, values in batch.personal.items()}
         self.first_age = batch.first_age.reshape(-1, 1, 1, 1, 1)
@@ -157,6 +158,9 @@ class Cohorts:
 
     @cached_property
     def _solved(self) -> tuple[dict[str, Life], Improvement | None]:
+        return self.outlook.recalled_survival(self.status, self.batch, self._cuts, self._survival)
+
+    def _survival(self) -> tuple[dict[str, Life], Improvement | None]:
         """Every life goes through the solver together, and those on the same table only once."""
         names = lives_in_payment(self.basis, self.batch, self.status)
         names += ["deferred"] * (self.status in (*SERVING, *DEFERRED))

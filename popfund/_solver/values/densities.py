@@ -65,11 +65,12 @@ def _entered(order: int) -> np.ndarray:
     return np.linalg.inv(weights[:, None] * slopes + np.outer(at_start, at_start))
 
 
-def stationary_entrants(layout: Layout, basis: Basis) -> dict[Amount, Array]:
+def stationary_entrants(layout: Layout, usual: Outlook) -> dict[Amount, Array]:
     """The yearly flow of head count and pay at the nodes of age that keeps today's profile as it is.
 
     When decrements depend on age alone, it is g = n' + mu n with a point flow at each jump.
     """
+    basis = usual.basis
     mesh = layout.mesh
     cells = layout.profile_cells(basis.of)
     ages, years = mesh.ages(cells)
@@ -81,7 +82,11 @@ def stationary_entrants(layout: Layout, basis: Basis) -> dict[Amount, Array]:
     )
     outlook = Outlook(basis, max(mesh.order, 3) if layout.has_functions else 2)
     cuts = cuts_for(batch, outlook, "actives")
-    log_kept = since_entry(ServiceTable(batch, outlook, cuts), Cohorts(batch, outlook, "actives", cuts))
+
+    def survival() -> Weights:
+        return since_entry(ServiceTable(batch, outlook, cuts), Cohorts(batch, outlook, "actives", cuts))
+
+    log_kept = usual.recalled_careers("since entry", batch, cuts, survival)
 
     cell = np.arange(len(ages)) // mesh.order
     joined = (cell[:, None] > cell) + np.kron(np.eye(len(cells)), _entered(mesh.order))

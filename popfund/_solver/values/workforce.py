@@ -20,7 +20,7 @@ from popfund._solver.careers.table import ServiceTable
 from popfund._solver.cohorts.annuities import GREATEST_LOG
 from popfund._solver.cohorts.cohorts import Cohorts, cuts_for
 from popfund._solver.cohorts.pensions import STAYS, Pensions
-from popfund._solver.integration.steps import Transfer
+from popfund._solver.integration.steps import Cuts, Transfer
 from popfund._solver.outlook import Outlook
 from popfund._solver.values.lookups import Lookups
 
@@ -51,6 +51,10 @@ def pensions_for_service(batch: Batch, outlook: Outlook, assumed: Pensions | Non
 def service_of(batch: Batch, outlook: Outlook, pensions: Pensions) -> Service:
     """Members who are solved alone have their own pay and holdings."""
     cuts = cuts_for(batch, outlook, "actives")
+    return outlook.recalled_careers("service", batch, cuts, lambda: _service(batch, outlook, pensions, cuts))
+
+
+def _service(batch: Batch, outlook: Outlook, pensions: Pensions, cuts: Cuts) -> Service:
     table = ServiceTable(batch, outlook, cuts)
     earnings = Earnings(table, members_pay(table))
     used = holdings_used(outlook)
@@ -84,7 +88,7 @@ class Workforce:
         gained = self.cohorts.log_gain_at(np.maximum(self.batch.today[:, None], joining))
         # What turns the table's members into one member, today or on joining.
         self.per_head = xp.exp(xp.minimum(-self.table.today(self.table.log_arriving) - gained, GREATEST_LOG))
-        self._prices: dict[tuple[Award, str | None, bool], Array | None] = {}
+        self._prices: dict[tuple[Award, str | None, bool | Span], Array | None] = {}
 
     def awarded_by(self, service: Service) -> "Workforce":
         """The same lives and prices, at another level of pay or with other holdings."""
@@ -116,14 +120,23 @@ class Workforce:
             self._prices[award, cause, within_year] = price
         return self._prices[award, cause, within_year]
 
+    def _price_over(self, award: Award, cause: str | None, span: Span) -> Array | None:
+        """[phase, point and year, cohort], with zeros outside the span."""
+        if (award, cause, span) not in self._prices:
+            price = self._price(award, cause, within_year=span == "coming_year")
+            counted = {"future": self.ahead >= 0, "coming_year": self.ahead == 0, "past": self.ahead < 0}[
+                span
+            ]
+            self._prices[award, cause, span] = (
+                None if price is None else xp.swapped(_flat(price * counted[:, :, 0]))
+            )
+        return self._prices[award, cause, span]
+
     def value(self, flows: Flows, cause: str | None = None, span: Span = "future") -> ByLife:
-        counted = {"future": self.ahead >= 0, "coming_year": self.ahead == 0, "past": self.ahead < 0}[span][
-            :, :, 0
-        ]
         total: Array = np.zeros((1, 1, 1))
         for award, flow in flows.items():
-            if (price := self._price(award, cause, within_year=span == "coming_year")) is not None:
-                total = total + _flat(flow) @ xp.swapped(_flat(price * counted))
+            if (price := self._price_over(award, cause, span)) is not None:
+                total = total + _flat(flow) @ price
         return total
 
     def value_by_year(self, flows: Flows, *, within_year: bool = False) -> LivesByYear:
