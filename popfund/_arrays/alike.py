@@ -16,7 +16,7 @@ def _likeness(part: Part) -> Hashable | None:
 
 
 def padded_alike(parts: Sequence[Part]) -> list[Part]:
-    """The lives that are added have no weight. They are the extremes of the set, so all span the same years."""
+    """Added lives have no weight. They are the extremes of the set, so that all span the same years."""
     sets: dict[Hashable, list[Batch]] = {}
     for part in parts:
         sets.setdefault(_likeness(part), []).append(part.batch)
@@ -39,7 +39,9 @@ def _padded(part: Part, batches: list[Batch]) -> Part:
         personal={name: values[lives] for name, values in everyone.personal.items()},
     )
     allocations = [
-        allocation._replace(weights={name: xp.padded(each, batch.shape) for name, each in allocation.weights.items()})
+        allocation._replace(
+            weights={name: xp.padded(each, batch.shape) for name, each in allocation.weights.items()}
+        )
         for allocation in part.allocations
     ]
     return part._replace(batch=batch, allocations=allocations)
@@ -52,5 +54,7 @@ def _joined(batches: list[Batch]) -> Batch:
         entry_age=np.concatenate([batch.entry_age for batch in batches]),
         today=np.concatenate([batch.today for batch in batches]),
         pay=None if first.pay is None else np.concatenate([np.asarray(batch.pay) for batch in batches]),
-        personal={name: np.concatenate([batch.personal[name] for batch in batches]) for name in first.personal},
+        personal={
+            name: np.concatenate([batch.personal[name] for batch in batches]) for name in first.personal
+        },
     )

@@ -176,7 +176,7 @@ class Chain:
 
 
 def _through(traced: "Traced[Hashable]", weights: dict[str, np.ndarray]) -> Gradient:
-    """[result, ...] by input: what reaches each result by way of one part. `weights` are [result, ...] by total."""
+    """What reaches each result by way of one part, by input. `weights` are [result, ...] by total."""
     if not weights:
         return {}
     mixing = np.concatenate([weight.reshape(len(weight), -1) for weight in weights.values()], axis=1)

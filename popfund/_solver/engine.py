@@ -61,9 +61,8 @@ class Engine:
         self.layout = layout
         self.basis = basis
         self.experience = experience or Experience()
-        self.outlook = Outlook(
-            basis, layout.resolution.points, self.experience.periods, recall=memory and Recall(memory, basis)
-        )
+        recall = Recall(memory, basis) if memory else None
+        self.outlook = Outlook(basis, layout.resolution.points, self.experience.periods, recall=recall)
 
     def solve(self, part: Part, wanted: Wanted, generations: list[Generation]) -> Solved:
         if part.status == "entrants":
@@ -114,7 +113,7 @@ class Engine:
             theirs = outlook._replace(generation=Generation(year, mortality_year))
             workforce = first
             if workforce is None or prices_change:
-                workforce = self.workforce(batch, theirs, first and first.service)
+                workforce = self.workforce(batch, theirs, first.service if first else None)
             weights = pattern or densities.hired(self.layout, self.basis, part, year)
             weights = _grown_within_year(weights, part.batch, theirs._replace(actual=bool(theirs.periods)))
             years_left = wanted.years if self.basis.assumptions.traced else max(wanted.years - int(year), 0)

@@ -18,6 +18,7 @@ from popfund._plan.experience import AFTER_SERVICE, PAY
 from popfund._solver.integration.steps import Cuts
 
 T = TypeVar("T")
+Label = tuple[object, ...]  # says which of a batch's tables is meant
 MOST_CAREERS = 6_000  # which take about half a gigabyte; a cohort takes an eighth of a career
 INTEREST = (*Interest.model_fields, "extra_force_of_interest")
 IN_PAYMENT = ("pension_increases", "deferred_revaluation")
@@ -82,7 +83,7 @@ class Recall:
     def _mortality(self) -> Hashable:
         return self._all_but((*INTEREST, *IN_PAYMENT, *PAY), tuple(IN_SERVICE))
 
-    def careers(self, what: Hashable, batch: Batch, cuts: Cuts, make: Callable[[], T]) -> T:
+    def careers(self, what: Label, batch: Batch, cuts: Cuts, make: Callable[[], T]) -> T:
         """Something that depends only on what happens in service."""
         return self._recalled(what, self._in_service, batch, cuts, batch.entry_age.size, make)
 

@@ -34,7 +34,7 @@ class Terms(NamedTuple):
     entrants: "Array"  # g
 
 
-def equations(time: "Array", now: Population, terms: Terms) -> Population:
+def equations(time: "Array | float", now: Population, terms: Terms) -> Population:
     mu = _polynomial(terms.decrement, time)
     g = _polynomial(terms.entrants, time)
     return Population(
@@ -49,7 +49,7 @@ def through_step(members: "Array", terms: Terms, times: "Array") -> Population:
     import jax
 
     start = Population(members, service=jax.numpy.zeros_like(members))
-    term: diffrax.ODETerm = diffrax.ODETerm(equations)
+    term: diffrax.ODETerm = diffrax.ODETerm(equations)  # type: ignore[arg-type]
     # The bounded loop is the only kind that takes both forward and reverse derivatives.
     solver = diffrax.Dopri8(scan_kind="bounded")
     state = solver.init(term, 0.0, 1.0, start, terms)
@@ -58,7 +58,7 @@ def through_step(members: "Array", terms: Terms, times: "Array") -> Population:
     return jax.vmap(path.evaluate)(times)
 
 
-def _polynomial(coefficients: "Array", time: "Array") -> "Array | float":
+def _polynomial(coefficients: "Array", time: "Array | float") -> "Array | float":
     value: Array | float = 0.0
     for power in reversed(range(len(coefficients))):
         value = value * time + coefficients[power]

@@ -121,8 +121,9 @@ class Timeline:
         last_yearly = max(place for place, year in enumerate(solved) if year == place)
         weights = np.zeros((len(self.entry_years), len(solved)))
         for year in self.entry_years:
-            if min(year, solved[-1]) in solved:
-                weights[year, solved.index(min(year, solved[-1]))] = 1
+            like = min(int(year), solved[-1])
+            if like in solved:
+                weights[year, solved.index(like)] = 1
                 continue
             first = np.searchsorted(solved, year) - width // 2
             first = np.clip(first, last_yearly, max(len(solved) - width, last_yearly))

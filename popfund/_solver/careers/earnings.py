@@ -18,7 +18,7 @@ INSTANT = 1e-6
 
 
 class Earnings:
-    """`level` turns the table's index of pay into money, as [phase, career]. Without it, pay is that index."""
+    """`level` [phase, career] turns the table's index of pay into money. Without it, pay is that index."""
 
     def __init__(self, table: ServiceTable, level: Array | None = None) -> None:
         self.table = table
@@ -142,8 +142,8 @@ class Earnings:
         starts = {
             name: year_starts(values) for name in arrays if (values := getattr(member, name)) is not None
         }
-        position = Position(member.position.entry_age, year_starts(member.position.age_reached))
-        return member._replace(position=position, **starts)
+        position = Position(member.position.entry_age, np.asarray(year_starts(member.position.age_reached)))
+        return member._replace(position=position, **starts)  # type: ignore[arg-type]
 
     @cached_property
     def an_instant_later(self) -> tuple[Member, AlongCareers]:

@@ -34,7 +34,7 @@ def history(holding: str, earnings: Earnings) -> AlongCareers:
     """The shape of the past. Where the formula gives nothing, as in a frozen plan, it builds up evenly."""
     member = earnings.member
     by_formula = amount_of(holding, formula.earned(earnings.benefit, member, Holdings()))
-    return by_formula + LEAST_SHARE * member.service * member.final_pay  # type: ignore[operator]
+    return by_formula + LEAST_SHARE * member.service * member.final_pay
 
 
 def as_holdings(excess: Mapping[str, Array]) -> Holdings:

@@ -66,7 +66,7 @@ class Service:
         return Service(self.earnings, holdings, self.tables, self.transfer)
 
     def spreads(self, holding: str) -> bool:
-        """Whether entry age's level cost is on a stated holding. Members' contributions are taken as expected."""
+        """Whether entry age's level cost is on a stated holding. Members' balances are as expected."""
         is_benefit = holding == "accrued_pension" or self.benefit.formula == "cash_balance"
         return is_benefit and self.benefit.entry_age_terms == "member"
 

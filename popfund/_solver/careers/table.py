@@ -33,7 +33,7 @@ class Exits(NamedTuple):
 
 
 class ServiceTable:
-    """One member enters each career, as a point flow at its age of entry. Only ratios along it have meaning."""
+    """One member enters each career, as a point flow at its age of entry. Only ratios have meaning."""
 
     def __init__(self, batch: Batch, outlook: Outlook, cohort_cuts: Cuts) -> None:
         self.batch = batch
@@ -117,7 +117,7 @@ class ServiceTable:
         return shares
 
     def _follow_members(self, forces: dict[str, Array], log_survival: AlongCareers) -> None:
-        """Sets `log_arriving`, the members at each year's start before any exits then; `lives`; and `exits`."""
+        """Sets `log_arriving`, the members at each year's start before exits; `lives`; and `exits`."""
         steps = self.steps
         shares = self._sudden_shares()
         leaving_at_once = {}

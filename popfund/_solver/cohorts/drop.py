@@ -54,7 +54,7 @@ class Accounts:
         return self._deposits[curve, times_later_deaths]
 
     def opening(self, award: Award) -> Array | float:
-        """Today's balance for a pension of 1. If it is not given, it is what the years so far would have built."""
+        """Today's balance for a pension of 1. If not given, it is what the years so far would build."""
         if not self.annuities.started:
             return 0.0
         years = self.annuities.years_in_drop_so_far

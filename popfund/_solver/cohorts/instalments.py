@@ -75,7 +75,8 @@ class Flowing:
     def at(self, onward: AlongCohorts, time: StepGrid | None) -> AlongCohorts:
         """None stands for the pension's start."""
         if (nearby := self._nearby(onward.shape, time)) is None:
-            return onward[(..., *map(slice, self.starts.shape[2:]))]
+            steps, points, years = self.starts.shape[2:]
+            return onward[..., :steps, :points, :years]
         return gathered(onward, nearby)
 
     def placed_at(self, amounts: AlongCohorts, time: StepGrid | None) -> AlongCohorts:

@@ -53,7 +53,7 @@ class Pensions:
         return self._participation[award.kind]
 
     def start_age(self, award: Award) -> np.ndarray:
-        return np.nan_to_num(self.cohorts.personal.get("start_age", np.nan), nan=award.start)  # type: ignore[call-overload]
+        return np.nan_to_num(self.cohorts.personal.get("start_age", np.nan), nan=award.start)
 
     def _deferment(self, award: Award) -> Deferment:
         key = Award(award.kind, start=award.start, married=award.married)

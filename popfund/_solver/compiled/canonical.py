@@ -32,10 +32,11 @@ def canonical(traced: core.ClosedJaxpr) -> Canonical:
 
     def as_argument(value: core.Var | core.Literal) -> core.Var | core.Literal:
         if isinstance(value, core.Literal):
-            if not np.ndim(value.val) and not np.issubdtype(value.aval.dtype, np.floating):
+            dtype = value.aval.dtype  # type: ignore[attr-defined]
+            if not np.ndim(value.val) and not np.issubdtype(dtype, np.floating):
                 return value
             variable = core.Var(value.aval)
-            constants[variable] = np.asarray(value.val, value.aval.dtype)
+            constants[variable] = np.asarray(value.val, dtype)
             return variable
         if value in known:
             constants[value] = np.asarray(known[value], value.aval.dtype)  # type: ignore[attr-defined]

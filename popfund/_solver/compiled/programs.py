@@ -56,7 +56,7 @@ def run_each(function: Function, static: tuple[Hashable, ...], calls: Sequence[o
     tree = jax.tree.structure(calls[0])
     flat = [[np.asarray(leaf, dtype=float) for leaf in jax.tree.leaves(call)] for call in calls]
     name = function.__module__, function.__name__, static, tree
-    return run_named(name, lambda *leaves: function(*static, *tree.unflatten(leaves)), flat)
+    return run_named(name, lambda *leaves: function(*static, *jax.tree.unflatten(tree, leaves)), flat)
 
 
 def run_named(
@@ -94,7 +94,8 @@ def _load_or_compile(key: Hashable, function: Function, leaves: list[np.ndarray]
         try:
             from jax.experimental.serialize_executable import deserialize_and_load
 
-            program = deserialize_and_load(*pickle.loads(stored), execution_devices=[device])
+            code, inputs, outputs = pickle.loads(stored)
+            program = deserialize_and_load(code, inputs, outputs, execution_devices=[device])
             if not quick:  # a program can load and still not run, and a small one is soon tried
                 jax.block_until_ready(program(*leaves))
             return program

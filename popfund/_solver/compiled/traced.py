@@ -69,7 +69,7 @@ class Traced(Generic[Input]):
         return result
 
     def pulled_back(self, weights: Mapping[str, np.ndarray]) -> dict[Input, np.ndarray]:
-        """[pass, ...] by input: the gradients of several weighted sums of the outputs, given as [pass, ...]."""
+        """The gradients of several weighted sums of the outputs. Weights and gradients are [pass, ...]."""
         passes = len(weights[self.outputs[0]])
         gradients = []
         for first in range(0, passes, MOST_PASSES) if self.used else ():

@@ -59,9 +59,8 @@ def _through_steps(
         for terms in zip(hazards, amounts or hazards, strict=True)
     ]
     times = np.append(radau(steps.order)[0], 1.0)
-    solved = kernel.solve(
-        _coefficients(hazards, shapes), amounts and _coefficients(amounts, shapes), times, quantity
-    )  # type: ignore[arg-type]
+    inflows = _coefficients(amounts, shapes) if amounts else None
+    solved = kernel.solve(_coefficients(hazards, shapes), inflows, times, quantity)
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     return [
         solved[:, end - np.prod(shape) : end].reshape(len(times), *shape[:3], -1).transpose(1, 2, 3, 0, 4)

@@ -14,7 +14,7 @@ from popfund._axes import TOLERANCE, Along, ByYear, CareerFlow, StepGrid
 # The first point is a moment into its step, so that a benefit per year of service has a value at entry.
 MOMENT = 1e-12
 Cuts = list[np.ndarray | float]  # times by [phase, career or 1]; only their fractions of a year matter
-Nearby = list[tuple[np.ndarray, np.ndarray | float]]  # places in a flattened array, with their weights
+Nearby = list[tuple[np.ndarray, Number]]  # places in a flattened array, with their weights
 
 
 @cache
@@ -151,7 +151,7 @@ class Steps:
         return shares
 
     def nearby(self, shape: Sequence[int], time: StepGrid) -> Nearby:
-        """The points of an array of this shape that interpolate at any times. Each phase has one set of steps."""
+        """The points of an array of this shape that interpolate at any times. A phase has one set of steps."""
         time = np.clip(time, 0, self.years - 2 * TOLERANCE)
         time = np.broadcast_to(time, np.broadcast_shapes(time.shape, (len(self.start), 1, 1, 1, 1)))
         year = np.floor(time + TOLERANCE)

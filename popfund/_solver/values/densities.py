@@ -105,7 +105,7 @@ def with_past_service(layout: Layout, basis: Basis, batch: Batch) -> Weights:
     shape = basis.settings.members.actives
     assert isinstance(shape, Shape) and layout.plan.shape is not None
     finer = layout.mesh._replace(order=FINER * layout.mesh.order)
-    ages = finer.ages(layout.profile_cells(basis.of))[0]
+    ages = np.asarray(finer.ages(layout.profile_cells(basis.of))[0])
     entry_age = ages - shape.function("past_service")(ages)
     cells = layout.entry_cells(basis.of, layout.plan.shape)
     # Under `model`, parameters may move past service off the mesh, where there is no answer.
@@ -126,7 +126,7 @@ def hired(layout: Layout, basis: Basis, part: Part, year: Number) -> Weights:
     cells = layout.hiring_cells(basis.of)
     cell_of_year = int(mesh.locate(part.batch.first_age[:1], 0.0)[0][0] % len(mesh.cuts))
     first_age, entry_age, area = Mesh(mesh.cuts, FINER * mesh.order).careers(cell_of_year, cells)
-    wait = (entry_age - first_age[:, None]) % 1
+    wait = np.asarray(entry_age - first_age[:, None]) % 1
     density = entrants.density(entry_age, xp.minimum(year, entrants.freeze_after_years) + wait)
     share = shares(layout.plan, basis.settings, part.allocations[0].kind, "entrants")[basis.of]
     count = _on_lives(

@@ -67,10 +67,9 @@ def afresh(
             Service(earnings, then, assumed.service.tables, assumed.service.transfer)
         )
         for name, values in _one_member(Holder(workforce), Anniversaries(workforce), methods).items():
-            by_year = factors.setdefault(name, {"count": np.zeros((len(year), table.steps.years, 1, 1))})[
-                "count"
-            ]
-            by_year[phase, year, 0] = values[phase, year, np.arange(len(chosen))]  # type: ignore[index]
+            blank = np.zeros((len(year), table.steps.years, 1, 1))
+            by_year = factors.setdefault(name, {"count": blank})["count"]
+            by_year[phase, year, 0] = values[phase, year, np.arange(len(chosen))]
     return factors
 
 
