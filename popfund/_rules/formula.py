@@ -89,7 +89,10 @@ def pension(benefit: Benefit, member: Member, holdings: Holdings, more_service: 
         if holdings.pension is not None:
             xp.add_to(tranches, None, holdings.pension)
     if benefit.minimum_per_year is not None and member.in_money:
-        tranches = _topped_up_to(tranches, xp.maximum(benefit.minimum_per_year * service, whole(tranches)))
+        least = benefit.minimum_per_year * service
+        if holdings.pension is not None:  # or the minimum would swallow what is stated above it
+            least = least + xp.maximum(holdings.pension, 0.0)
+        tranches = _topped_up_to(tranches, xp.maximum(least, whole(tranches)))
     return tranches
 
 

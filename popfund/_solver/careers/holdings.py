@@ -56,6 +56,11 @@ def stated_in_year(earnings: Earnings, stated: Mapping[str, ByLife], year: np.nd
         by_formula = then(amount_of(holding, earned))  # type: ignore[arg-type]
         blank = np.isnan(amounts)[..., None, None]
         held = xp.where(blank, by_formula, np.nan_to_num(amounts)[..., None, None] + LEAST_SHARE * by_formula)
+        if holding == "accrued_pension" and earnings.benefit.minimum_per_year is not None:
+            # A file may state the pension before the minimum or after it. Neither departs from the formula.
+            no_minimum = earnings.benefit.model_copy(update={"minimum_per_year": None})
+            before = formula.whole(formula.pension(no_minimum, earnings.on_anniversaries, Holdings()))
+            by_formula = xp.minimum(xp.maximum(held, then(before)), by_formula)
         shape = history(holding, earnings)
         growth = index(holding, earnings)
         path = xp.where(past, xp.ratio(shape, then(shape)), growth / then(growth))
