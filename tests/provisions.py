@@ -29,6 +29,33 @@ OWN_FORMS = pl.DataFrame(
     ],
     orient="row",
 )
+DROP = {"years": 4, "interest": 0.013}
+EARLIER = [
+    {"before": date(2005, 1, 1), "accrual": 0.025, "pension_increases": 0.03},
+    {"before": date(2015, 1, 1), "pension_increases": 0.0},
+]
+
+
+def by(index, first, last, start, end):
+    """A share that moves evenly from one whole age or service to another."""
+    years = np.arange(121 if index == "age" else 61)
+    return {"table": pl.DataFrame({index: years, "rate": np.interp(years, [first, last], [start, end])})}
+
+
+def inactive(age, **columns):
+    return pl.DataFrame({"age": age, "pension": 2e4, "sex": "M"} | columns)
+
+
+def days(*years):
+    return [year and date(year, 1, 1) for year in years]
+
+
+DATED = {
+    "members.pensioners": inactive(
+        [71.25, 66.5, 85.0], hire_date=days(1990, 2008, None), retirement_date=days(2016, 2022, None)
+    ),
+    "members.deferreds": inactive([52.5], hire_date=days(2000), leaving_date=days(2018)),
+}
 CHANGES = {
     "everything on": {},
     "five-year average pay": {"benefit.average_years": 5},
@@ -67,12 +94,7 @@ CHANGES = {
         ]
     },
     "factors by age": {"benefit.factors": {"table": pl.DataFrame({"age": AGES, "rate": age_factor(AGES)})}},
-    "earlier service": {
-        "benefit.earlier_service": [
-            {"before": date(2005, 1, 1), "accrual": 0.025, "pension_increases": 0.03},
-            {"before": date(2015, 1, 1), "pension_increases": 0.0},
-        ]
-    },
+    "earlier service": {"benefit.earlier_service": EARLIER},
     "a freeze": {
         "benefit.accrual": 0.0,
         "benefit.earlier_service": [{"before": date(2020, 1, 1), "accrual": 0.02}],
@@ -148,4 +170,84 @@ CHANGES = {
             {"age": [47.5, 52.25], "pension": [6e3, 4e3], "sex": ["M", "F"], "start_age": [57.5, None]}
         )
     },
+    "a DROP by share": {"benefit.drop": DROP | {"share": 0.6}, "decrements.drop_entry": None},
+    "a DROP by rates": {"benefit.drop": DROP, "decrements.drop_entry": {"force": 0.3}},
+    "a DROP with a window": {
+        "benefit.drop": DROP | {"window": {"years": 1.5, "to_age": 58.5}},
+        "decrements.drop_entry": {"force": 0.5},
+        "decrements.retirement_after_window": {"force": 0.4},
+    },
+    "a DROP funded to exit": {
+        "benefit.drop": {
+            "years": 2.5,
+            "interest": 0.08,
+            "share": by("age", 55, 64, 0.9, 0.3),
+            "funded_to": "exit",
+        },
+        "decrements.drop_entry": None,
+    },
+    "participants with balances": {
+        "benefit.drop": DROP | {"share": 0.2},
+        "members.pensioners": inactive(
+            [60.5, 63.75, 70.0], drop_balance=[3e4, 9e4, None], drop_years=[2.5, 0.25, None]
+        ),
+    },
+    "participants without balances": {
+        "benefit.drop": DROP | {"share": 0.2},
+        "members.drop": inactive([60.5, 62.25], drop_years=[1.5, None]),
+    },
+    "refunds by service": {"benefit.refund_share": by("service", 5, 20, 0.8, 0.1)},
+    "marriage by age": {"benefit.spouses.married_share": by("age", 30, 75, 0.3, 0.9)},
+    "marriage by sex": {"benefit.spouses.married_share": {"male": 0.9, "female": 0.4}},
+    "forms by age": {
+        "benefit.forms": [{"share": by("age", 55, 65, 0.1, 0.7), "survivor_share": 1.0}],
+        "benefit.pensioner_forms": [{"share": by("age", 60, 90, 0.6, 0.1), "survivor_share": 0.75}],
+    },
+    "duty by age and service": {
+        "benefit.duty_disability": {
+            "share_of_cases": by("age", 25, 60, 0.7, 0.2),
+            "minimum_share_of_pay": 0.6,
+        },
+        "benefit.duty_death": {"share_of_cases": by("service", 0, 30, 0.5, 0.1), "salary_multiple": 5},
+    },
+    "exchanges by age and service": {
+        "benefit.immediate_pension": {"share": by("age", 30, 55, 0.1, 0.9), "basis": BASIS},
+        "benefit.balance_as_cash": {
+            "share": by("service", 5, 30, 0.9, 0.2),
+            "basis": {"discount_rate": 0.09, "mortality": {"force": 0.04}},
+        },
+    },
+    "increases by service": DATED
+    | {"benefit.increases": {"share": by("service", 10, 30, 0.25, 1), "inactive_share": 0.5}},
+    "increases prorated": DATED | {"benefit.increases": {"prorated_before": date(2011, 1, 1)}},
+    "steps of contributions": {
+        "benefit.contribution_steps": [
+            {"from_service": 3.5, "member_contribution": 0.12},
+            {"from_service": 20, "member_contribution": 0.0},
+        ]
+    },
+    "a spouse who waits": {"benefit.death.from_age": 57.5},
+    "a spouse who waits for retirement terms": {
+        "benefit.death.from_age": 56,
+        "benefit.death.when_eligible_to_retire": True,
+    },
+    "men by status": {
+        "members.male_share": {"actives": 0.3, "pensioners": 0.6},
+        "members.deferreds": inactive([47.5]).drop("sex"),
+        "members.pensioners": inactive([71.25]).drop("sex"),
+        "members.disabled": inactive([58.0]).drop("sex"),
+    },
+    "inactive members' dates": DATED | {"benefit.earlier_service": EARLIER},
+    "inactive members' shares": DATED
+    | {
+        "benefit.earlier_service": [
+            EARLIER[0] | {"inactive_share": 0.5},
+            EARLIER[1] | {"inactive_share": 0.2},
+        ]
+    },
+    "deferred pensions as accrued": {
+        "benefit.deferred_start.0": {"age": 65, "factor": 0.85},
+        "members.deferred_pension": "accrued",
+    },
+    "ultimate entry age": {"benefit.earlier_service": EARLIER[:1], "benefit.entry_age_terms": "ultimate"},
 }

@@ -3,121 +3,25 @@
 Arrays along a career have two rows: the middle of each step, and its start, where sudden exits fall.
 """
 
-from collections import defaultdict
-from datetime import date
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import plans
-from reference_pensions import Life, Pension, force
+from reference_awards import PLAN, STEP, Career, Valued, both, ratio
+from reference_inactive import deferred, in_payment, shares_of_pay, years_ago
+from reference_pensions import force
 
-STEP = 1 / 360  # every age and service in a plan is an even number of these
-CAUSES = ("retirement", "withdrawal", "disability", "death", "survivor")
+CAUSES = ("retirement", "withdrawal", "disability", "death", "survivor", "drop")
 METHODS = ("unit_credit", "traditional_unit_credit", "entry_age")
+STATUSES = ("actives", "deferreds", "pensioners", "disabled", "survivors", "drop")
 
 
-def both(steps):
-    """A running total at the middle of each step, and at its start."""
-    return np.cumsum(steps) - np.array([[0.5], [1.0]]) * steps
+class Held(NamedTuple):
+    """What a member has that a new one would not."""
 
-
-class Career(Life):
-    def __init__(self, plan, age, service, sex, with_cash):
-        super().__init__(plan, age, sex)
-        self.with_cash, self.today = with_cash, round(service / STEP)
-        self.x = (
-            age - service + (np.arange(round((71 - age + service) / STEP)) + np.array([[0.5], [1e-6]])) * STEP
-        )
-        self.time, self.s = self.x - age, self.x - (age - service)
-        self.future = self.time > 0
-        self.starts = np.arange(np.floor(12 * (age - service)), 12 * 71 + 2) / 12 - age
-        self.pension = cache(lambda kind, increases: Pension(self, kind, self.starts, increases))
-
-    def worth(self, kind, increases):
-        """By cause: an award of 1 that starts at once, discounted to today."""
-        prices = self.pension(kind, increases).price.items()
-        return {
-            cause: np.interp(self.time, self.starts, price) * self.discount(self.time)
-            for cause, price in prices
-        }
-
-    def deferment(self, start):
-        waiting = self.x < start
-        kept = (
-            self.alive("deferred", self.time)
-            * (1 + self.plan["economy"]["deferred_revaluation"]) ** self.time
-        )
-        share = (
-            self.benefit["death"].get("deferred_survivor_share", 0) * self.benefit["spouses"]["married_share"]
-        )
-        dying = force(self.rates("deferred", self.age))[self.x[0].astype(int)]
-        return waiting, waiting[1].sum(), kept, share * dying * kept[0] * STEP * waiting[0]
-
-    def deferred_worth(self, start, increases):
-        waiting, step, kept, widowed = self.deferment(start)
-        found = {
-            cause: np.where(waiting, worth[1, step] * kept[1, step] / kept, worth)
-            for cause, worth in self.worth("retirement", increases).items()
-        }
-        if widowed.any():
-            spouse = widowed * self.worth("spouse", increases)[None][0]
-            found["survivor"] = found.get("survivor", 0) + (spouse.sum() - both(spouse)) / kept
-        return found
-
-
-class Valued:
-    """Present values and yearly cash flows of the awards made along a career."""
-
-    def __init__(self, career, with_cash=False):
-        self.career, self.with_cash = career, with_cash
-        self.by_cause, self.cash = defaultdict(float), np.zeros(120)
-        self.by_step, self.insured = np.zeros(career.x.shape), np.zeros(career.x.shape)
-
-    def _add(self, cause, values, insured):
-        self.by_step += values
-        self.insured += values * insured
-        self.by_cause[cause] += (values * self.career.future).sum()
-
-    def _paid(self, amounts):
-        future = self.career.future
-        np.add.at(self.cash, self.career.time[future].astype(int), amounts[future])
-
-    def lump(self, cause, amounts, insured=False):
-        self._add(cause, amounts * self.career.discount(self.career.time), insured)
-        self._paid(amounts + 0 * self.by_step)
-
-    def pension(self, cause, kind, parts, share, start=None, insured=False):
-        career = self.career
-        for increases, amounts in parts.items():
-            if not np.any(amounts := amounts * share):
-                continue
-            worth = (
-                career.worth(kind, increases) if start is None else career.deferred_worth(start, increases)
-            )
-            for own, values in worth.items():
-                self._add(own or cause, amounts * values, insured)
-            if self.with_cash:
-                self._pay(kind, increases, amounts * career.future, start)
-
-    def _pay(self, kind, increases, amounts, start):
-        career = self.career
-        if start is not None:
-            waiting, step, kept, widowed = career.deferment(start)
-            deferred, amounts = amounts * waiting / kept, amounts * ~waiting
-            amounts[1, step] += deferred.sum() * kept[1, step]
-            if widowed.any():
-                held = np.cumsum(deferred.sum(axis=0)) - deferred[0] / 2
-                self._pay("spouse", increases, np.array([held * widowed, 0 * held]), None)
-        place = 12 * (career.time - career.starts[0]).ravel()
-        started = sum(
-            np.bincount(
-                place.astype(int) + side, amounts.ravel() * abs(1 - side - place % 1), len(career.starts)
-            )
-            for side in (0, 1)
-        )
-        pension = career.pension(kind, increases)
-        self.cash += pension.cash_flow(started)
-        self._paid(amounts * pension.cash)
+    earlier: tuple  # service before each date
+    excess: dict  # by source: what their row states beyond the formula
+    stated: object = 0.0  # the stated pension, revalued
 
 
 def meets(rule, age, service):
@@ -129,90 +33,146 @@ def meets(rule, age, service):
 
 
 class Active(Career):
-    def __init__(
-        self, plan, with_cash, age, service, salary, sex, group="", balance=None, accrued_pension=None
-    ):
-        super().__init__(plan, age, service, sex, with_cash)
-        own = plan.get("groups", {}).get(group, {}).get("benefit", {})
-        self.benefit = {k: v for k, v in self.benefit.items() if not own or k not in plans.ON_FINAL_PAY} | own
-        self.serving = self.x[0] < self.benefit["retirement_age"]
+    def __init__(self, plan, age, service, salary, sex, group="", balance=None, accrued_pension=None):
+        if terms := plan.get("groups", {}).get(group, {}).get("benefit"):
+            inherited = {
+                key: value for key, value in plan["benefit"].items() if key not in plans.ON_FINAL_PAY
+            }
+            plan = plan | {"benefit": inherited | terms}
+        super().__init__(plan, age, service, sex)
+        benefit = self.benefit
+        self.serving = self.x[0] < benefit["retirement_age"]
+        self.has_account = benefit["formula"] == "cash_balance"
         self._pay(salary)
-        self._eligibility()
+        self.by_rule = np.any([meets(rule, self.x, self.s) for rule in benefit["normal_retirement"]], axis=0)
+        self.normal, self.eligible = self.eligibility(self.x)
+        self.unreduced = self.x[1][self.normal[1]].min()
         self._exits()
-        economy, today = plan["economy"], (1, self.today)
-        cash_balance = self.benefit["formula"] == "cash_balance"
         self.revalued, self.revaluation = self.accumulated(
-            self.benefit["interest_credit"] if cash_balance else economy["career_revaluation"]
+            self.counted,
+            benefit["interest_credit"] if self.has_account else plan["economy"]["career_revaluation"],
         )
-        saved, self.saving = self.accumulated(self.benefit["contribution_interest"])
-        self.saved = saved * self.benefit["member_contribution"]
-        self.held = {"earlier": True}
-        if accrued_pension is not None:
-            self.held["pension"] = (
-                accrued_pension - sum(self.earned(self.held).values())[today]
-            ) * self.revaluation
-        if balance is not None and cash_balance:
-            self.held["account"] = (
-                balance - self.benefit["accrual"] * self.revalued[today]
-            ) * self.revaluation
-        elif balance is not None:
-            self.held["balance"] = (balance - self.saved[today]) * self.saving
+        rate = benefit["member_contribution"]
+        for step in benefit.get("contribution_steps", []):
+            rate = np.where(self.s > step["from_service"], step["member_contribution"], rate)
+        self.saved, self.saving = self.accumulated(rate * self.counted, benefit["contribution_interest"])
+        increases = benefit.get("increases", {})
+        self.increase_scale = self.varying(increases.get("share", 1.0))
+        if day := increases.get("prorated_before"):
+            self.increase_scale = self.increase_scale * np.minimum(self.service_before(day) / self.s, 1)
+        self.held = self._holdings(balance, accrued_pension)
 
-    def accumulated(self, rate):
+    def varying(self, share):
+        return self.share_of(share, self.x, self.s)
+
+    def service_before(self, day):
+        return max(self.service - years_ago(self.plan, day), 0)
+
+    def _holdings(self, balance, pension):
+        today = 1, self.today
+        earlier = tuple(
+            self.service_before(terms["before"]) for terms in self.benefit.get("earlier_service", [])
+        )
+        excess = {}
+        if pension is not None:
+            # It may be stated before or after the minimum.
+            before, after = (
+                sum(work(Held(earlier, {})).values())[today] for work in (self.formula, self.earned)
+            )
+            excess[PLAN] = (pension - np.clip(pension, before, after)) * self.revaluation
+        if balance is not None and self.has_account:
+            excess["account"] = (balance - self.benefit["accrual"] * self.revalued[today]) * self.revaluation
+        elif balance is not None:
+            excess["balance"] = (balance - self.saved[today]) * self.saving
+        return Held(earlier, excess, (pension or 0) * self.revaluation)
+
+    def held_from_entry(self):
+        """For entry age's level cost: in the past, the same multiple of the formula as today."""
+        if self.benefit.get("entry_age_terms") == "ultimate":
+            return Held((), {})
+        today = 1, self.today
+        formula = (
+            self.revalued if self.has_account else sum(self.earned(Held(self.held.earlier, {})).values())
+        )
+        formula = formula + 1e-9 * self.s * self.final
+        built = formula / formula[today]
+
+        def since_entry(amount):
+            return np.where(self.future, amount, amount[today] * built)
+
+        excess = {
+            source: since_entry(amount) for source, amount in self.held.excess.items() if source != "balance"
+        }
+        return Held(self.held.earlier, excess, since_entry(self.held.stated))
+
+    def accumulated(self, flow, rate):
         index = (1 + rate) ** self.time
-        return both(self.counted[0] / index[0] * STEP) * index, index
+        return both(flow[0] / index[0] * STEP) * index, index
 
     def _pay(self, salary):
-        economy, benefit = self.plan["economy"], self.benefit
+        economy = self.plan["economy"]
         merit = plans.merit(np.floor(self.s[0])) * economy["merit"].get("multiplier", 1)
         pay = np.exp(both((np.log1p(economy["salary_growth"]) + np.log1p(merit)) * STEP))
-        self.pay = counted = pay * salary / pay[1, self.today]
-        if cap := benefit.get("pay_cap"):
-            counted = np.minimum(counted, cap["amount"] * (1 + cap["growth"]) ** self.time)
-        if offset := benefit.get("pay_offset"):
-            counted = np.maximum(counted - offset["amount"] * (1 + offset["growth"]) ** self.time, 0)
-        self.final = self.counted = counted
-        if years := benefit.get("average_years"):
-            earnings = self.accumulated(0)[0]
-            recent = (earnings - np.roll(earnings, round(years / STEP), axis=1)) / years
-            self.final = np.where(
-                self.s > years, recent, np.where(self.s < STEP / 4, counted, earnings / self.s)
-            )
+        self.pay = pay * salary / pay[1, self.today]
+        self.counted = self._limited(self.pay)
+        self.final = self._averaged(self.counted)
+        self.loaded = self._averaged(self._limited(self.pay * (1 + self.benefit.get("final_pay_load", 0))))
 
-    def _eligibility(self):
-        benefit, x, s = self.benefit, self.x, self.s
-        self.by_rule = np.any([meets(rule, x, s) for rule in benefit["normal_retirement"]], axis=0)
-        self.normal = self.by_rule | ~self.serving
-        unreduced, share = x[1][self.normal[1]].min(), np.zeros(x.shape)
-        self.eligible = self.normal
-        for rule in benefit["early_retirement"]:
-            own = 1 - rule.get("yearly_reduction", 0) * (unreduced - x)
+    def _limited(self, pay):
+        if cap := self.benefit.get("pay_cap"):
+            pay = np.minimum(pay, cap["amount"] * (1 + cap["growth"]) ** self.time)
+        if offset := self.benefit.get("pay_offset"):
+            pay = np.maximum(pay - offset["amount"] * (1 + offset["growth"]) ** self.time, 0)
+        return pay
+
+    def _averaged(self, pay):
+        if not (years := self.benefit.get("average_years")):
+            return pay
+        earnings = self.accumulated(pay, 0)[0]
+        recent = (earnings - np.roll(earnings, round(years / STEP), axis=1)) / years
+        return np.where(self.s > years, recent, np.where(self.s < STEP / 4, pay, earnings / self.s))
+
+    def eligibility(self, age):
+        """Whether a member of this age, with the service of each step, may retire unreduced, and at all."""
+        normal = age >= self.benefit["retirement_age"]
+        for rule in self.benefit["normal_retirement"]:
+            normal = normal | meets(rule, age, self.s)
+        early = [meets(rule, age, self.s) for rule in self.benefit["early_retirement"]]
+        return normal, np.any([normal, *early], axis=0)
+
+    def share_paid(self, parts, age):
+        """After any reduction for retiring early."""
+        best = np.zeros(age.shape)
+        for rule in self.benefit["early_retirement"]:
+            share = 1 - rule.get("yearly_reduction", 0) * np.maximum(self.unreduced - age, 0)
             for term in rule.get("reductions", []):
-                own = own - term["rate"] * np.maximum(
-                    term["before_age"] - x if "before_age" in term else term["before_service"] - s, 0
-                )
+                short = term["before_age"] - age if "before_age" in term else term["before_service"] - self.s
+                share = share - term["rate"] * np.maximum(short, 0)
             if "factors" in rule:
-                own = own * np.interp(x, np.arange(100), plans.factor(np.arange(100)))
+                share = share * np.interp(age, np.arange(100), plans.factor(np.arange(100)))
             if basis := rule.get("actuarial_reduction"):
-                own = own * self.annuity(basis, x, unreduced) / self.annuity(basis, x)
-            share = np.where(meets(rule, x, s), np.maximum(share, own), share)
-            self.eligible = self.eligible | meets(rule, x, s)
-        self.share = np.where(self.normal, 1, share)
+                priced = self.on(basis)
+                share = share * ratio(priced.price_after_waiting(parts, self.unreduced), priced.price(parts))
+            best = np.where(meets(rule, age, self.s), np.maximum(best, share), best)
+        return np.where(self.eligibility(age)[0], 1, best)
 
     def _exits(self):
         benefit, decrements, x = self.benefit, self.plan["decrements"], self.x
-        whole = np.floor(np.minimum(x[0], 69)), np.floor(self.s[0])
-        retiring = np.where(
-            self.normal[0],
-            force(plans.retirement(*whole)) * (whole[0] >= 50),
-            decrements["early_retirement"]["force"],
-        )
+        whole = np.floor(x[0]), np.floor(self.s[0])
+        window = benefit.get("drop", {}).get("window", {"to_age": 999})
+        closed = x >= max(self.unreduced + window.get("years", 0) - STEP / 4, window.get("to_age", 0))
+        may_enter = self.normal & ~closed & self.serving
+        retiring = force(plans.retirement(*whole)) * (whole[0] >= 50)
+        if "retirement_after_window" in decrements:
+            retiring = np.where(closed[0], decrements["retirement_after_window"]["force"], retiring)
         forces = {
             "death": force(self.rates("active", self.age))[x[0].astype(int)],
             "disability": decrements["disability"]["force"],
             "withdrawal": force(plans.withdrawal(*whole))
             * (~self.eligible[0] | benefit.get("withdrawal_when_eligible", False)),
-            "retirement": retiring * self.eligible[0],
+            "retirement": np.where(self.normal[0], retiring, decrements["early_retirement"]["force"])
+            * self.eligible[0],
+            "drop": decrements.get("drop_entry", {"force": 0})["force"] * may_enter[0],
         }
         forces = {cause: np.where(self.serving, value, 0) for cause, value in forces.items()}
         staying = 1 - decrements.get("retirement_at_eligibility", 0) * np.diff(1 * self.by_rule[1], prepend=0)
@@ -223,237 +183,220 @@ class Active(Career):
         arriving /= arriving[1, self.today]
         self.lives = arriving[0] * staying
         self.exits = {
-            cause: np.array([value * self.lives * STEP, 0 * value]) for cause, value in forces.items()
+            cause: np.array([value * self.lives * STEP, np.zeros_like(value)])
+            for cause, value in forces.items()
         }
         self.exits["retirement"][1] = arriving[1] * (1 - staying)
-
-    def accrued(self, service):
-        steps = [
-            {"from_service": 0, "accrual": self.benefit["accrual"]},
-            *self.benefit.get("accrual_steps", []),
-        ]
-        ends = [step["from_service"] for step in steps[1:]] + [999]
-        return sum(
-            own["accrual"] * np.clip(service - own["from_service"], 0, end - own["from_service"])
-            for own, end in zip(steps, ends, strict=True)
+        entering = (
+            self.exits["retirement"] * may_enter * self.varying(benefit.get("drop", {}).get("share", 0))
         )
+        self.exits["retirement"] -= entering
+        self.exits["drop"] += entering
+
+    def formula(self, held, more=0, final=None):
+        """The pension by tranche, before any minimum."""
+        benefit = self.benefit
+        excess = held.excess.get(PLAN, 0)
+        if self.has_account:
+            return {PLAN: np.zeros(self.x.shape)}
+        if benefit["formula"] == "career_average":
+            return {PLAN: benefit["accrual"] * (self.revalued + more * self.counted) + excess}
+        final = self.final if final is None else final
+        cap = benefit.get("cap", 99)
+        uncapped = sum(shares_of_pay(benefit, self.s + more, held.earlier).values()) * final
+        whole = np.minimum(uncapped + excess, np.maximum(cap * final, held.stated))
+        shares = shares_of_pay(benefit, self.s + more, held.earlier, cap)
+        parts = {tranche: share * final for tranche, share in shares.items() if tranche != PLAN}
+        return parts | {PLAN: whole - sum(parts.values())}
 
     def earned(self, held, more=0, final=None):
-        """The pension, in parts by their rate of increase."""
-        benefit, service = self.benefit, self.s + more
-        parts = defaultdict(float, {None: 0 * self.x + held.get("pension", 0)})
-        if benefit["formula"] == "career_average":
-            parts[None] = parts[None] + benefit["accrual"] * (self.revalued + more * self.counted)
-        elif benefit["formula"] == "final_salary":
-            final, room, before = self.final if final is None else final, benefit.get("cap", 99), 0
-            for terms in [*(benefit.get("earlier_service", []) if held else []), {}]:
-                ago = (
-                    (self.plan["valuation_date"].year - terms.get("before", date.min).year) if terms else None
-                )
-                years = service if ago is None else max(self.s[1, self.today] - ago, 0)
-                share = (
-                    terms["accrual"] * (years - before)
-                    if "accrual" in terms
-                    else self.accrued(years) - self.accrued(before)
-                )
-                parts[terms.get("pension_increases")] = (
-                    parts[terms.get("pension_increases")] + np.minimum(share, room) * final
-                )
-                room, before = room - np.minimum(share, room), years
-        if "minimum_per_year" in benefit:
-            parts[None] = parts[None] + np.maximum(
-                benefit["minimum_per_year"] * service - sum(parts.values()), 0
-            )
-        return parts
+        parts = self.formula(held, more, final)
+        if "minimum_per_year" not in self.benefit:
+            return parts
+        least = self.benefit["minimum_per_year"] * (self.s + more) + np.maximum(held.excess.get(PLAN, 0), 0)
+        return parts | {PLAN: parts[PLAN] + np.maximum(least - sum(parts.values()), 0)}
 
     def valued(self, held, with_cash=False):
-        benefit, found = self.benefit, Valued(self, with_cash)
-        earned, saved = self.earned(held), self.saved + held.get("balance", 0)
-        account = (
-            benefit["accrual"] * self.revalued + held.get("account", 0)
-            if benefit["formula"] == "cash_balance"
-            else None
-        )
+        benefit = self.benefit
+        earned = self.earned(held)
+        saved = self.saved + held.excess.get("balance", 0)
+        account = (benefit["accrual"] * self.revalued + held.excess.get("account", 0)) * self.has_account
+        stated = {
+            PLAN: ratio(held.excess.get(PLAN, 0), earned[PLAN]),
+            "balance": ratio(held.excess.get("account", 0), account)
+            + ratio(held.excess.get("balance", 0), saved),
+        }
+        valued = Valued(self, stated, with_cash)
 
-        def cash_option(cause, takers, start=None):
+        def retire(cause, parts, people, factor, start=None, in_drop=False):
             if option := benefit.get("balance_as_cash"):
-                cash = option["share"] * takers * saved
-                found.lump(cause, cash)
-                found.pension(
-                    cause,
-                    "retirement",
-                    {None: -cash / self.annuity(option["basis"], self.x, start)},
-                    1,
-                    start,
+                takers = people * self.varying(option["share"])
+                valued.lump(cause, "balance", saved, takers)
+                given_up = np.minimum(ratio(saved, factor * self.on(option["basis"]).price(parts, start)), 1)
+                valued.pension(
+                    cause, "retirement", parts, -takers * given_up * factor, start, "balance", in_drop
                 )
+            valued.pension(cause, "retirement", parts, people * factor, start, in_drop=in_drop)
 
-        retiring, final = self.exits["retirement"], self.final * (1 + benefit.get("final_pay_load", 0))
-        scale = (
-            np.interp(self.x, np.arange(100), plans.age_factor(np.arange(100))) if "factors" in benefit else 1
-        )
-        found.pension(
-            "retirement",
-            "retirement",
-            self.earned(held, benefit.get("service_load", 0), final),
-            retiring * self.share * scale,
-        )
-        cash_option("retirement", retiring)
+        loaded = self.earned(held, benefit.get("service_load", 0), self.loaded)
+        factor = self.share_paid(loaded, self.x)
+        if "factors" in benefit:
+            factor = factor * np.interp(self.x, np.arange(100), plans.age_factor(np.arange(100)))
+        retire("retirement", loaded, self.exits["retirement"], factor)
+        retire("retirement", loaded, self.exits["drop"], factor, in_drop=True)
+        valued.lump("retirement", "balance", account, self.exits["retirement"])
 
-        leavers = self.exits["withdrawal"] + self._disability(found, held, earned)
+        leavers = self.exits["withdrawal"] + self._disability(valued, held, earned)
         late, early = benefit["deferred_start"]
         refunded = leavers
         for start, qualifies in ((late, self.s < early["service"]), (early, self.s >= early["service"])):
-            keeping = (
-                leavers
-                * (qualifies & (self.s >= benefit["vesting_years"]))
-                * (1 - benefit.get("refund_share", 0))
-            )
+            keeping = leavers * (qualifies & (self.s >= benefit["vesting_years"]))
+            keeping = keeping * (1 - self.varying(benefit.get("refund_share", 0)))
             factor = start.get("factor", 1)
             if benefit["leavers"] == "better":
-                worth = sum(
-                    amount * sum(self.deferred_worth(start["age"], rise).values())
-                    for rise, amount in earned.items()
-                )
-                keeping = keeping * (factor * worth > saved * self.discount(self.time))
+                keeping = keeping * (factor * self.price(earned, start["age"]) > saved)
             keeping = keeping * (benefit["leavers"] != "refund")
             refunded = refunded - keeping
-            if account is not None:
-                found.lump("withdrawal", keeping * account)
+            valued.lump("withdrawal", "balance", account, keeping)
             if option := benefit.get("immediate_pension"):
-                cut = self.annuity(option["basis"], self.x, start["age"]) / self.annuity(
-                    option["basis"], self.x
-                )
-                found.pension("withdrawal", "retirement", earned, keeping * option["share"] * factor * cut)
-                cash_option("withdrawal", keeping * option["share"])
-                keeping = keeping * (1 - option["share"])
-            found.pension("withdrawal", "retirement", earned, keeping * factor, start["age"])
-            cash_option("withdrawal", keeping, start["age"])
-        found.lump("withdrawal", refunded * saved)
-        if account is not None:
-            found.lump("retirement", retiring * account)
-        self._death(found, earned, saved, account)
-        return found
+                priced = self.on(option["basis"])
+                at_once = keeping * self.varying(option["share"])
+                cut = ratio(priced.price(earned, start["age"]), priced.price(earned))
+                retire("withdrawal", earned, at_once, factor * cut)
+                keeping = keeping - at_once
+            retire("withdrawal", earned, keeping, factor, start["age"])
+        valued.lump("withdrawal", "balance", saved, refunded)
+        self._death(valued, earned, saved, account)
+        return valued
 
-    def _disability(self, found, held, earned):
+    def _disability(self, valued, held, earned):
         """Returns those who get no pension."""
         rest = self.exits["disability"]
         for cover in filter(None, map(self.benefit.get, ("duty_disability", "disability"))):
-            cases = rest * meets(cover, self.x, self.s) * cover.get("share_of_cases", 1)
-            rest, share = rest - cases, cover.get("share", 1)
+            cases = rest * meets(cover, self.x, self.s) * self.varying(cover.get("share_of_cases", 1))
+            rest = rest - cases
+            share = cover.get("share", 1)
             more = np.minimum(
                 cover.get("service_to_age", 0) - self.x, cover.get("most_projected_service", 999) - self.s
             )
             pension = share * sum(self.earned(held, np.maximum(more, 0)).values())
-            if "minimum_share_of_pay" in cover:
-                pension = np.maximum(pension, cover["minimum_share_of_pay"] * self.final)
-            found.pension("disability", "disability", earned, cases * share)
-            found.pension(
-                "disability",
-                "disability",
-                {None: pension - share * sum(earned.values())},
-                cases,
-                insured=True,
-            )
+            pension = np.maximum(pension, cover.get("minimum_share_of_pay", 0) * self.final)
+            valued.pension("disability", "disability", earned, cases * share)
+            extra = {PLAN: pension - share * sum(earned.values())}
+            valued.pension("disability", "disability", extra, cases, source="insured")
         return rest
 
-    def _death(self, found, earned, saved, account):
-        rest, pension = self.exits["death"], sum(earned.values())
+    def _death(self, valued, earned, saved, account):
+        rest = self.exits["death"]
         for cover in filter(None, map(self.benefit.get, ("duty_death", "death"))):
-            cases = rest * cover.get("share_of_cases", 1)
-            rest, on_terms = rest - cases, cover.get("when_eligible_to_retire", False)
-            provided = cases * ((self.s >= cover.get("service", 0)) & (self.eligible | (not on_terms)))
+            cases = rest * self.varying(cover.get("share_of_cases", 1))
+            rest = rest - cases
+            on_terms = cover.get("when_eligible_to_retire", False)
+            start = cover.get("from_age")
+            age = np.maximum(self.x, (start or 0) + 1e-9)
+            eligible = self.eligibility(age)[1]
+            provided = cases * ((self.s >= cover.get("service", 0)) & (eligible | (not on_terms)))
             if basis := cover.get("value_of_pension"):
-                waiting = self.annuity(basis, self.x, self.benefit["deferred_start"][0]["age"])
-                found.lump(
-                    "death",
-                    provided
-                    * pension
-                    * np.where(self.eligible, self.share * self.annuity(basis, self.x), waiting),
+                for tranche, amount in earned.items():
+                    at_once = self.share_paid(earned, age) * self.on(basis).price({tranche: 1})
+                    waiting = self.on(basis).price({tranche: 1}, self.benefit["deferred_start"][0]["age"])
+                    valued.lump("death", tranche, amount, provided * np.where(eligible, at_once, waiting))
+            elif cover.keys() & {"survivor_share", "minimum_share_of_pay"}:
+                provided = provided * self.varying(self.benefit["spouses"]["married_share"])
+                share = cover.get("survivor_share", 0) * (self.share_paid(earned, age) if on_terms else 1)
+                valued.pension("death", "spouse", earned, provided * share, start)
+                short = cover.get("minimum_share_of_pay", 0) * self.final - share * sum(earned.values())
+                valued.pension(
+                    "death", "spouse", {PLAN: np.maximum(short, 0)}, provided, start, source="insured"
                 )
             else:
-                provided = (
-                    provided
-                    * self.benefit["spouses"]["married_share"]
-                    * bool(cover.keys() & {"survivor_share", "minimum_share_of_pay"})
-                )
-                share = cover.get("survivor_share", 0) * (self.share if on_terms else 1)
-                found.pension("death", "spouse", earned, provided * share)
-                if "minimum_share_of_pay" in cover:
-                    short = np.maximum(cover["minimum_share_of_pay"] * self.final - share * pension, 0)
-                    found.pension("death", "spouse", {None: short}, provided, insured=True)
-            found.lump(
-                "death",
-                cases * account
-                if account is not None
-                else (cases - provided) * saved * cover.get("refund", True),
-            )
-            found.lump("death", cases * cover.get("salary_multiple", 0) * self.pay, insured=True)
+                provided = 0
+            if self.has_account:
+                valued.lump("death", "balance", account, cases)
+            else:
+                valued.lump("death", "balance", saved, (cases - provided) * cover.get("refund", True))
+            valued.lump("death", "insured", self.pay, cases * cover.get("salary_multiple", 0))
 
-    def figures(self):
-        whole, standard, today = self.valued(self.held, self.with_cash), self.valued({}), self.today
-        benefits, salary = sum(whole.by_cause.values()), self.pay[1, today]
+    def base(self):
+        """The present value of pay, by the step in which it is earned or in which a DROP begins."""
         base = self.pay[0] * self.lives * self.discount(self.time[0]) * STEP
-        rate, extra = standard.by_step.sum() / base.sum(), benefits - sum(standard.by_cause.values())
-        found = {"pv_benefits": benefits, "pv_future_pay": base[today:].sum(), "pay": salary}
-        found["entry_age_liability"] = benefits - rate * found["pv_future_pay"]
-        found["entry_age_normal_cost"] = rate * salary * self.serving[today]
-        units = {
-            "unit_credit": self.s,
-            "traditional_unit_credit": sum(self.earned({}).values()) + 1e-12 * self.s,
-        }
+        drop = self.benefit.get("drop", {})
+        if drop.get("funded_to") == "exit":
+            since = (np.arange(round(48 * drop["years"])) + 0.5) / 48
+            then = self.starts[:, None] + since
+            rises = (1 + self.plan["economy"]["salary_growth"]) ** since
+            stay = (rises * self.alive("pensioner", then) * self.discount(then)).sum(axis=1) / 48
+            stay = stay / self.alive("pensioner", self.starts)
+            base = base + (self.exits["drop"] * self.pay * np.interp(self.time, self.starts, stay)).sum(
+                axis=0
+            )
+        return base
+
+    def units(self, method):
+        """By source: what divides an award between past and future service."""
+        held = self.held
         if self.benefit["formula"] != "final_salary":
-            units = dict.fromkeys(units, self.revalued / self.revaluation + 1e-12 * self.s)
-        for method, measure in units.items():
-            per_unit = (
-                (standard.by_step - standard.insured) * self.future / np.maximum(measure, 1e-300)
-            ).sum()
-            slope = (4 * measure[0, today] - 3 * measure[1, today] - measure[1, today + 1]) / STEP
-            found[f"{method}_liability"] = measure[1, today] * per_unit + extra
-            claims = (1.5 * standard.insured[0, today] - 0.5 * standard.insured[0, today + 1]) / STEP
-            found[f"{method}_normal_cost"] = slope * per_unit * self.serving[today] + claims
-        return found | dict(whole.by_cause) | {"cash": whole.cash}
+            return dict.fromkeys((PLAN, "balance"), self.revalued / self.revaluation)
+        if method == "unit_credit":
+            return shares_of_pay(self.benefit, self.s, held.earlier, level=True) | {"balance": self.s}
+        parts = self.earned(held)
+        by_formula = sum(self.earned(Held(held.earlier, {})).values())
+        return parts | {PLAN: parts[PLAN] - held.excess.get(PLAN, 0), "balance": by_formula}
+
+    def figures(self, with_cash):
+        today = self.today
+        valued = self.valued(self.held, with_cash)
+        benefits = sum(valued.by_cause.values())
+        salary = self.pay[1, today]
+        base = self.base()
+        rate = sum(self.valued(self.held_from_entry()).by_source.values()).sum() / base.sum()
+        figures = {"pv_benefits": benefits, "pv_future_pay": base[today:].sum(), "pay": salary}
+        figures["entry_age_liability"] = benefits - rate * figures["pv_future_pay"]
+        figures["entry_age_normal_cost"] = rate * salary * self.serving[today]
+        claims = ratio(valued.by_source["insured"][0], self.lives)
+        for method in ("unit_credit", "traditional_unit_credit"):
+            liability = (valued.by_source["stated"] * self.future).sum()
+            cost = (1.5 * claims[today] - 0.5 * claims[today + 1]) * self.lives[today] / STEP
+            for source, units in self.units(method).items():
+                units = units + 1e-24 * self.s
+                per_unit = ratio(valued.by_source[source] * self.future, units).sum()
+                slope = (4 * units[0, today] - 3 * units[1, today] - units[1, today + 1]) / STEP
+                liability += units[1, today] * per_unit
+                cost += slope * per_unit * self.serving[today]
+            figures[f"{method}_liability"] = liability
+            figures[f"{method}_normal_cost"] = cost
+        return figures | valued.by_cause | {"cash": valued.cash()}
 
 
-def inactive(plan, with_cash, status, age, pension, sex, start_age=None, original_pension=None, **own):
+def _figures(plan, with_cash, status, row):
+    if status == "actives":
+        return Active(plan, **row).figures(with_cash)
     if status == "deferreds":
-        career = Career(plan, age, 0, sex, with_cash)
-        found, amounts = Valued(career, with_cash), np.zeros(career.x.shape)
-        amounts[1, 0] = pension
-        found.pension(
-            "withdrawal",
-            "retirement",
-            {None: amounts},
-            1,
-            start_age or plan["benefit"]["deferred_start"][0]["age"],
-        )
-        by_cause, cash = dict(found.by_cause), found.cash
+        by_cause, cash = deferred(plan, with_cash, **row)
     else:
-        kind = {"pensioners": "retirement", "disabled": "disability", "survivors": "survivor"}[status]
-        own["original_share"] = original_pension and original_pension / pension
-        if retired := own.pop("retirement_date", None):
-            own["years_retired"] = plan["valuation_date"].year - retired.year
-        paid = Pension(Life(plan, age, sex, **own), kind, np.zeros(1), in_payment=True)
-        by_cause = {cause or kind: pension * price[0] for cause, price in paid.price.items()}
-        cash = paid.cash_flow(np.array([pension]))
+        by_cause, cash = in_payment(plan, with_cash, status, **row)
     names = "pv_benefits", *(f"{method}_liability" for method in METHODS)
     return dict.fromkeys(names, sum(by_cause.values())) | by_cause | {"cash": cash}
+
+
+def _member(plan, with_cash, status, row):
+    if row.get("sex"):
+        return _figures(plan, with_cash, status, row)
+    shares = plan["members"]["male_share"]
+    men = shares.get(status, shares["pensioners" if status in ("disabled", "drop") else "actives"])
+    man, woman = (_figures(plan, with_cash, status, row | {"sex": sex}) for sex in "MF")
+    return {name: men * man[name] + (1 - men) * woman[name] for name in man}
 
 
 def members(plan, with_cash=False):
     """Each member's figures, in the order of the plan's files."""
     files = plan["members"]
-    rows = (
-        [Active(plan, with_cash, **row).figures() for row in files["actives"].to_dicts()]
-        if "actives" in files
-        else []
-    )
-    for status in ("deferreds", "pensioners", "disabled", "survivors"):
-        rows += (
-            [inactive(plan, with_cash, status, **row) for row in files[status].to_dicts()]
-            if status in files
-            else []
-        )
-    return rows
+    return [
+        _member(plan, with_cash, status, row)
+        for status in STATUSES
+        if status in files
+        for row in files[status].to_dicts()
+    ]
 
 
 def totals(rows):

@@ -1,5 +1,7 @@
 """Each provision against a member-by-member calculation that shares no code with the solver."""
 
+import re
+from datetime import date
 from functools import cache
 
 import numpy as np
@@ -7,11 +9,13 @@ import polars as pl
 import pytest
 import reference
 from plans import changed, refusal, rich_plan
-from provisions import CHANGES
+from provisions import CHANGES, days, inactive
+from scipy.integrate import quad
 
 import popfund
 
 MEMBER, TOTAL = 1e-3, 1e-4
+WHEN_PAID = "payments|increases|certain|commutation|drop|forms|spouses|death|formula|deferred|cash|pensioners"
 COLUMNS = (
     "pv_benefits",
     "pv_future_pay",
@@ -40,7 +44,7 @@ def check(plan, cash=True):
         assert valuation.pv_benefits_members == pytest.approx(expected["pv_benefits"], rel=TOTAL)
         assert valuation.accrued_liability == pytest.approx(expected["unit_credit_liability"], rel=TOTAL)
     for cause in reference.CAUSES:
-        found = sum(by_cause[cause] for by_cause in valuation.pv_benefits_by_status.values())
+        found = sum(by_cause.get(cause, 0) for by_cause in valuation.pv_benefits_by_status.values())
         assert found == pytest.approx(
             expected.get(cause, 0), rel=MEMBER, abs=2e-5 * expected["pv_benefits"]
         ), cause
@@ -61,9 +65,14 @@ def check(plan, cash=True):
 
 @pytest.mark.parametrize("name", CHANGES)
 def test_provision(name):
-    expected = check(changed(CHANGES[name]))
+    # The random plans check cash flows for the provisions that change only the amounts awarded.
+    cash = name == "everything on" or any(re.search(WHEN_PAID, key) for key in CHANGES[name])
+    expected = check(changed(CHANGES[name]), cash)
     if CHANGES[name]:  # a change that moved nothing would prove nothing
-        assert max(abs(expected.get(cause, 0) / baseline()[cause] - 1) for cause in reference.CAUSES) > 2e-3
+        assert any(
+            expected.get(cause, 0) != pytest.approx(baseline().get(cause, 0), rel=2e-3)
+            for cause in reference.CAUSES
+        )
 
 
 def awkward_members(random, plan, count):
@@ -146,6 +155,53 @@ def test_a_high_force_of_mortality(force):
     assert popfund.sweep(plan).rows[0]["accrued_liability"] == pytest.approx(5e4 / (force + 0.08), rel=TOTAL)
 
 
+@pytest.mark.parametrize(
+    ("age", "interest", "bound"), [(60, 0.055, 5e-5), (65, 0.04, 5e-5), (75, 0.07, 5e-5), (50, 0.04, 1.5e-4)]
+)
+def test_prorated_increases(age, interest, bound):
+    """The solver blends four rates of increase, less well for a longer pension. Here each has its own."""
+    hired = np.arange(2002, 2016)
+    plan = {
+        "valuation_date": date(2025, 1, 1),
+        "economy": {"discount_rate": interest, "pension_increases": 0.03},
+        "decrements": {"mortality": {"makeham": {"a": 0.00022, "b": 2.7e-6, "c": 1.124}}},
+        "benefit": {"increases": {"prorated_before": date(2016, 1, 1)}},
+        "members": {
+            "pensioners": inactive(
+                [age] * len(hired), hire_date=days(*hired), retirement_date=date(2018, 1, 1)
+            )
+        },
+    }
+
+    def paid(time, rate):
+        hazard = 0.00022 * time + 2.7e-6 * 1.124**age * (1.124**time - 1) / np.log(1.124)
+        return 2e4 * np.exp(-hazard) * ((1 + rate) / (1 + interest)) ** time
+
+    exact = [quad(paid, 0, 120 - age, args=(rate,))[0] for rate in 0.03 * (2016 - hired) / (2018 - hired)]
+    values = popfund.value(plan, members=True, estimate_error=False).members["pv_benefits"]
+    np.testing.assert_allclose(values, exact, rtol=bound)
+
+
+@pytest.mark.parametrize(("stated", "pension"), [(8e3, 15e3), (10e3, 15e3), (15e3, 15e3), (18e3, 18e3)])
+def test_a_stated_pension_beside_a_minimum(stated, pension):
+    """The formula gives 10,000 so far and the minimum 15,000. Members retire today, or in 20 years."""
+    actives = pl.DataFrame({"age": [65.0, 45.0], "service": 10.0, "salary": 5e4, "accrued_pension": stated})
+    plan = {
+        "economy": {"force_of_interest": 0.0, "salary_growth": 0.05},
+        "benefit": {
+            "formula": "final_salary",
+            "accrual": 0.02,
+            "retirement_age": 65,
+            "minimum_per_year": 1500,
+        },
+        "decrements": {"mortality": {"force": 0.0}, "limiting_age": 75},
+        "members": {"actives": actives},
+    }
+    later = 0.6 * 5e4 * 1.05**20 + stated - np.clip(stated, 10e3, 15e3)
+    values = popfund.value(plan, members=True, estimate_error=False).members["pv_benefits"]
+    np.testing.assert_allclose(values, [10 * pension, 10 * later], rtol=1e-6)
+
+
 def test_parts_sum_to_their_totals():
     valuation, projection = (
         popfund.value(rich_plan(), members=True, method="entry_age"),
@@ -198,10 +254,8 @@ def test_discount_curves(interest):
         {"economy.discount_rate": None} | {f"economy.{name}": value for name, value in interest.items()}
     )
     expected, valuation = reference.totals(reference.members(plan)), popfund.value(plan, estimate_error=False)
-    # Where the discount steps, a month's instalment falls on one side or the other.
-    tolerance = 5e-4 if "segment_rates" in interest else TOTAL
-    assert valuation.pv_benefits_members == pytest.approx(expected["pv_benefits"], rel=tolerance)
-    assert valuation.accrued_liability == pytest.approx(expected["unit_credit_liability"], rel=tolerance)
+    assert valuation.pv_benefits_members == pytest.approx(expected["pv_benefits"], rel=TOTAL)
+    assert valuation.accrued_liability == pytest.approx(expected["unit_credit_liability"], rel=TOTAL)
 
 
 @pytest.mark.parametrize(
