@@ -10,13 +10,22 @@ from popfund._plan.provisions import (
     FormInPayment,
     PayLimit,
     Rule,
+    Share,
+    ShareBySex,
 )
+from popfund._rates.schema import Rates
 
 Lines = Iterator[tuple[str, str]]
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.4g}%"
+
+
+def _share(share: Share) -> str:
+    if isinstance(share, ShareBySex):
+        return f"{percent(share.male)} of men and {percent(share.female)} of women"
+    return "a share from a table" if isinstance(share, Rates) else percent(share)
 
 
 def years(count: float) -> str:
@@ -59,7 +68,7 @@ def _limit(limit: PayLimit) -> str:
 def _form(form: FormInPayment) -> str:
     terms = [f"{percent(form.survivor_share)} to a survivor"] if form.survivor_share else []
     terms += [f"{years(form.certain_years)} certain"] if form.certain_years else []
-    return f"{percent(form.share)} with {' and '.join(terms) or 'a single life pension'}"
+    return f"{_share(form.share)} with {' and '.join(terms) or 'a single life pension'}"
 
 
 def formula(benefit: Benefit) -> Lines:
@@ -109,11 +118,11 @@ def retirement(benefit: Benefit) -> Lines:
     yield "Everyone has retired by", f"age {benefit.retirement_age:g}"
     yield "Guaranteed for", years(benefit.certain_years) if benefit.certain_years else ""
     if option := benefit.commutation:
-        yield "Cash on retirement", f"{percent(option.share)} of the pension, at {option.factor:g} to 1"
+        yield "Cash on retirement", f"{_share(option.share)} of the pension, at {option.factor:g} to 1"
     if balance := benefit.balance_as_cash:
         yield (
             "Balance taken in cash",
-            f"by {percent(balance.share)}, priced at {percent(balance.basis.discount_rate)}",
+            f"by {_share(balance.share)}, priced at {percent(balance.basis.discount_rate)}",
         )
     yield "Forms chosen", "; ".join(map(_form, benefit.forms))
 
@@ -125,7 +134,7 @@ def leaving(benefit: Benefit) -> Lines:
         "refund": "a refund",
         "better": "the better of a refund and a deferred pension",
     }
-    refunds = f"a refund ({percent(benefit.refund_share)} of them), or else " if benefit.refund_share else ""
+    refunds = f"a refund ({_share(benefit.refund_share)} of them), or else " if benefit.refund_share else ""
     if benefit.formula != "cash_balance":
         yield "Vested leavers take", refunds + takes[benefit.leavers]
     starts = (
@@ -136,7 +145,7 @@ def leaving(benefit: Benefit) -> Lines:
     if option := benefit.immediate_pension:
         yield (
             "Start at once instead",
-            f"{percent(option.share)}, reduced at {percent(option.basis.discount_rate)} interest",
+            f"{_share(option.share)}, reduced at {percent(option.basis.discount_rate)} interest",
         )
 
 
@@ -171,11 +180,11 @@ def _death(cover: DeathBenefits, benefit: Benefit) -> str:
 def cover(benefit: Benefit) -> Lines:
     yield "On disability", _disability(benefit.disability) if benefit.disability else ""
     if duty := benefit.duty_disability:
-        yield f"On duty ({percent(duty.share_of_cases)} of disabilities)", _disability(duty)
+        yield f"On duty ({_share(duty.share_of_cases)} of disabilities)", _disability(duty)
     yield "On death in service", _death(benefit.death, benefit)
     if benefit.duty_death:
         yield (
-            f"On duty ({percent(benefit.duty_death.share_of_cases)} of deaths)",
+            f"On duty ({_share(benefit.duty_death.share_of_cases)} of deaths)",
             _death(benefit.duty_death, benefit),
         )
 
@@ -200,4 +209,4 @@ def in_payment(benefit: Benefit) -> Lines:
             if gap
             else "spouses are the same age"
         )
-        yield "Spouses", f"{percent(spouses.married_share)} are married, and {older}"
+        yield "Spouses", f"{_share(spouses.married_share)} are married, and {older}"
