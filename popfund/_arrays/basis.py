@@ -201,7 +201,9 @@ class Basis:
     def stated_grid(self, name: str, sex: int | None) -> Grid | None:
         if (name, sex) not in self._grids:
             rates = self.stated.decrements.rates_for(name)
-            self._grids[name, sex] = rates and self.grid(rates, role_of(name), sex, f"decrements.{name}")
+            self._grids[name, sex] = (
+                self.grid(rates, role_of(name), sex, f"decrements.{name}") if rates else None
+            )
         return self._grids[name, sex]
 
     def decrement(self, name: str) -> Decrement | None:
@@ -306,7 +308,7 @@ class Basis:
     def pay_law(self) -> Law | None:
         """Where the scale of rises is a function."""
         rates = self.economy.merit or self.economy.total_pay_rises
-        return rates and force_function(rates, "merit", self.of.sex, self._rises_key)
+        return force_function(rates, "merit", self.of.sex, self._rises_key) if rates else None
 
     def share(self, share: Share, position: Position) -> Number:
         """A number, or a table's entry by sex and completed years of age and service."""

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from popfund._algebra import Array
 from popfund._arrays.basis import AGES, Basis
 from popfund._arrays.layout import Layout
 from popfund._arrays.lives import SERVING
@@ -29,9 +28,8 @@ def check(layout: Layout, bases: list[Basis], *, from_entry: bool) -> list[str]:
                 warnings += _negative_forces(grid, need)
         problems += _too_old(layout, basis)
         warnings += _late_retirements(layout, basis) + _cut_short(basis)
-        if (
-            youngest := min(youngest_of(layout, basis, status, at_entry=True) for status in SERVING)
-        ) < math.inf:
+        youngest = min(youngest_of(layout, basis, status, at_entry=True) for status in SERVING)
+        if youngest < math.inf:
             problems += _impossible(basis, youngest)
     warnings += between_tiers(layout.plan)
     if problems:
@@ -47,7 +45,7 @@ def _grid(basis: Basis, need: Need) -> Grid | None:
     return basis.grid(rates, role_of(need.key), sex, need.key) if rates else None
 
 
-def _within(need: Need) -> Array:
+def _within(need: Need) -> np.ndarray:
     return (need.youngest + TOLERANCE < AGES + 1) & (need.oldest - TOLERANCE > AGES)
 
 
@@ -80,7 +78,8 @@ def _negative_forces(grid: Grid, need: Need) -> list[str]:
 
 
 def _too_old(layout: Layout, basis: Basis) -> list[str]:
-    problems, of = [], basis.of
+    problems = []
+    of = basis.of
     retirement = basis.stated.benefit.retirement_age
     for status, extents in layout.extents.items():
         if of not in extents:
@@ -107,14 +106,17 @@ def _too_old(layout: Layout, basis: Basis) -> list[str]:
 
 
 def _late_retirements(layout: Layout, basis: Basis) -> list[str]:
-    benefit, of = basis.stated.benefit, basis.of
+    benefit = basis.stated.benefit
+    of = basis.of
     limits = {"actives": benefit.retirement_age, "deferreds": benefit.deferred_starts[0].age}
     for status, members in layout.plan.members.items():
         if "late_retirement" in members.accepted:
             limits.pop(status, None)
     if "deferreds" in limits and len(stated_range(layout, "deferreds", "start_age")):
-        own = layout.plan.members["deferreds"]
-        if not (own.age >= np.nan_to_num(own.details["start_age"], nan=limits["deferreds"])).any():
+        deferreds = layout.plan.members["deferreds"]
+        if not (
+            deferreds.age >= np.nan_to_num(deferreds.details["start_age"], nan=limits["deferreds"])
+        ).any():
             del limits["deferreds"]
     return [
         f"{_rows(layout, status, age, math.inf)}{status} at or past the retirement age of {age:g} "

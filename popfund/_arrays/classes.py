@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array
 from popfund._arrays.bands import Points
 from popfund._axes import TOLERANCE
 from popfund._errors import SCREENFUL, InputError, nearest
@@ -73,51 +72,64 @@ class Sorter:
             periods = [*periods, None] if has_dates and len(periods) > 1 else [None]
         self.periods = len(periods)
         self.sexes = (UNKNOWN_SEX,) if members.sex is None else (0, 1, UNKNOWN_SEX)
-        named = self._named_groups(plan)
+        named = _named_groups(plan.settings, members)
         self.kinds = tuple(
             Kind(name, period, sex) for name in named for period in periods for sex in self.sexes
         )
 
     def of(self, members: Members) -> "Sorter":
         """The same kinds, for some of the rows."""
-        part = copy(self)
-        part.members = members
-        return part
+        sorter = copy(self)
+        sorter.members = members
+        return sorter
 
-    def _named_groups(self, plan: Contents) -> list[tuple[str, ...]]:
-        members, settings = self.members, plan.settings
-        known = {name.lower(): name for name in settings.groups}
-        order, found, problems = list(dimensions(settings)), [], []
-        for code, label in enumerate(members.group_names):
-            parts = [label] if label.lower() in known else list(filter(None, label.split(CROSSED)))
-            names = [known[part.lower()] for part in parts if part.lower() in known]
-            wrong = [
-                f"the plan has no group {p!r}; {nearest(p, known.values())}"
-                for p in parts
-                if p.lower() not in known
-            ]
-            if len({settings.groups[name].dimension for name in names}) < len(names):
-                wrong.append(f"{label!r} names two groups of one dimension")
-            rows = np.flatnonzero(members.group == code)[:SCREENFUL] if wrong else ()
-            problems += [f"{members.source}, row {members.rows[row]}: {wrong[0]}" for row in rows]
-            found.append(tuple(sorted(names, key=lambda name: order.index(settings.groups[name].dimension))))
-        if problems:
-            raise InputError(*problems)
-        return found or [()]
-
-    def __call__(self, points: Points) -> Array:
-        members, rows = self.members, points.rows
-        kind: Array = 0 if members.group is None else members.group[rows].astype(np.intp) * self.periods
-        if self.periods > 1 and self.status != "actives":
-            hired = years_since_hire(self.plan, members.take(np.arange(len(members))[rows]))
-            period = np.searchsorted(self.years_ago, hired - TOLERANCE)
-            kind = kind + np.where(np.isnan(hired), self.periods - 1, period)
-        elif self.periods > 1:
-            hired = points.service if members.years_since_hire is None else members.years_since_hire[rows]
-            kind = kind + np.searchsorted(self.years_ago, hired - TOLERANCE)
+    def __call__(self, points: Points) -> np.ndarray:
+        members = self.members
+        kind = np.zeros((), np.intp)
+        if members.group is not None:
+            kind = members.group[points.rows].astype(np.intp) * self.periods
+        if self.periods > 1:
+            kind = kind + self._period_of_hire(points)
         if members.sex is not None:
-            kind = kind * len(self.sexes) + members.sex[rows].astype(np.intp)
+            kind = kind * len(self.sexes) + members.sex[points.rows].astype(np.intp)
         return np.broadcast_to(kind, points.age.shape)
+
+    def _period_of_hire(self, points: Points) -> np.ndarray:
+        """Inactive members whose rows do not settle it are in the last period, which has no dates."""
+        members = self.members
+        if self.status != "actives":
+            hired = years_since_hire(self.plan, members.take(np.arange(len(members))[points.rows]))
+            return np.where(
+                np.isnan(hired), self.periods - 1, np.searchsorted(self.years_ago, hired - TOLERANCE)
+            )
+        years = points.service if members.years_since_hire is None else members.years_since_hire[points.rows]
+        assert years is not None
+        return np.searchsorted(self.years_ago, years - TOLERANCE)
+
+
+def _named_groups(settings: PlanFile, members: Members) -> list[tuple[str, ...]]:
+    """The plan's groups that each label of the file names, in the order of their dimensions."""
+    known = {name.lower(): name for name in settings.groups}
+    order = list(dimensions(settings))
+    named = []
+    problems = []
+    for code, label in enumerate(members.group_names):
+        words = [label] if label.lower() in known else list(filter(None, label.split(CROSSED)))
+        names = [known[word.lower()] for word in words if word.lower() in known]
+        wrong = [
+            f"the plan has no group {word!r}; {nearest(word, known.values())}"
+            for word in words
+            if word.lower() not in known
+        ]
+        if len({settings.groups[name].dimension for name in names}) < len(names):
+            wrong.append(f"{label!r} names two groups of one dimension")
+        if wrong:
+            rows = np.flatnonzero(members.group == code)[:SCREENFUL]
+            problems += [f"{members.source}, row {members.rows[row]}: {wrong[0]}" for row in rows]
+        named.append(tuple(sorted(names, key=lambda name: order.index(settings.groups[name].dimension))))
+    if problems:
+        raise InputError(*problems)
+    return named or [()]
 
 
 SHAPE = Kind((), None, UNKNOWN_SEX)
@@ -145,7 +157,8 @@ def _group_shares(plan: Contents, settings: PlanFile, kind: Kind) -> dict[str, A
         shares_within(plan, settings, kind, names).items() for names in dimensions(plan.settings).values()
     ]
     return {
-        crossed(tuple(name for name, _ in own)): prod(share for _, share in own) for own in product(*each)
+        crossed(tuple(name for name, _ in crossing)): prod(share for _, share in crossing)
+        for crossing in product(*each)
     }
 
 
@@ -170,8 +183,9 @@ def shares_within(plan: Contents, settings: PlanFile, kind: Kind, names: list[st
 
     def share_of(group: Group) -> float:
         share = 1.0 if group.share is None else group.share
-        undated = kind.period is None and group.inactive_share is not None
-        return share * group.inactive_share if undated else share  # type: ignore[operator]
+        if kind.period is None and group.inactive_share is not None:
+            return share * group.inactive_share
+        return share
 
     def among(source: PlanFile) -> dict[str, Any]:
         return {name: share_of(source.groups[name]) for name in joined}
@@ -181,5 +195,5 @@ def shares_within(plan: Contents, settings: PlanFile, kind: Kind, names: list[st
             f"{plan.label}: groups {', '.join(joined)} take shares of the same members that sum to "
             f"{total:g}; allowed: at most 1"
         )
-    found = among(settings)
-    return found if total > 1 - TOLERANCE else found | {BASE: 1 - sum(found.values())}
+    in_groups = among(settings)
+    return in_groups if total > 1 - TOLERANCE else in_groups | {BASE: 1 - sum(in_groups.values())}

@@ -52,7 +52,7 @@ def with_dated_pensions(plan: Contents, members: Members) -> Members:
             for terms, basis in bases.items()
             for tranche, share in _tranche_shares(basis, members).items()
         }
-        return replace(members, amounts=members.amounts | amounts)  # type: ignore[operator]
+        return replace(members, amounts=members.amounts | amounts)  # type: ignore[arg-type]
 
     return plan.files.recent((members, tuple(bases), plan.settings.valuation_date), divided, large=True)
 
@@ -111,12 +111,17 @@ def doubts(plan: Contents, bases: list[Basis]) -> list[str]:
         if status == "deferreds" and "deferred_pension" not in plan.settings.members.model_fields_set:
             warnings += _reduced_starts(plan, members)
     survivors = plan.members.get("survivors")
-    if survivors is not None and plan.by_sex and isinstance(plan.settings.members.male_share, float):
-        if survivors.sex is None or (survivors.sex == UNKNOWN_SEX).any():
-            warnings.append(
-                f"{survivors.source}: members.male_share is applied to survivors too, who are mostly of the "
-                "other sex to the members; give it by status, as in male_share = { actives = 0.4, survivors = 0.2 }"
-            )
+    one_share = plan.by_sex and isinstance(plan.settings.members.male_share, float)
+    if (
+        survivors is not None
+        and one_share
+        and (survivors.sex is None or (survivors.sex == UNKNOWN_SEX).any())
+    ):
+        warnings.append(
+            f"{survivors.source}: members.male_share is applied to survivors too, who are mostly of the "
+            "other sex to the members; give it by status, "
+            "as in male_share = { actives = 0.4, survivors = 0.2 }"
+        )
     return warnings
 
 

@@ -17,7 +17,7 @@ from popfund._arrays.mesh import cell_nodes, gauss, lagrange
 from popfund._arrays.pieces import occupied_lives, pieces
 from popfund._arrays.placing import placement
 from popfund._arrays.placing.alone import batch_of
-from popfund._arrays.placing.placement import Limits, Placement
+from popfund._arrays.placing.placement import Placement
 from popfund._arrays.placing.proportion import Apart, limit_growth, out_of_proportion
 from popfund._arrays.placing.rows import Rows
 from popfund._arrays.placing.spread import Spread, Window
@@ -29,7 +29,6 @@ from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.population import Shape
 from popfund._readers.members.records import STATUSES, Members
-from popfund._rules.payments import PERIODS
 
 ORDER = (*SERVING, "deferreds", "drop", *STATUSES, "balances")
 SPARE_SERVICE = 5  # years, by which a function's parameters may add to past service under `model`
@@ -128,7 +127,7 @@ class Layout:
         if status in SERVING:
             reasons = out_of_proportion(plan, members, self._other_bases)
         apart = bool(reasons.either.any()) or (status == "entrants" and self.limited_entrants)
-        ages = self._ages_for_solving_alone()
+        ages = placement.limits_of(plan, self.resolution.cliffs, by_member=self.by_member)
 
         def place() -> Placement:
             if status == "actives":
@@ -144,20 +143,6 @@ class Layout:
         chosen = tuple(np.packbits(reason).tobytes() for reason in reasons)
         geometry = self.resolution._replace(points=0, doubtful=False), ages, yearly, apart, chosen
         return plan.files.recent((members, sorting, geometry), place, large=True)
-
-    def _ages_for_solving_alone(self) -> Limits:
-        terms = self.plan.terms.values()
-        all_leave = min(
-            [*self.resolution.cliffs.exit_ages, *(group.benefit.retirement_age for group in terms)]
-        )
-        last_age = min(group.decrements.last_age for group in terms)
-        periods = {PERIODS[group.benefit.payments] for group in terms}
-        return Limits(
-            active=all_leave + placement.LONG_OVERDUE,
-            inactive=min(last_age, 110) - placement.NEAR_THE_END,
-            beneficiary=placement.OLD_BENEFICIARY if self.by_member else NEVER,
-            period=periods.pop() if len(periods) == 1 else 0.0,
-        )
 
     def _stay_in_drop(self, kind: Kind, rows: Rows) -> float:
         """The mean over the groups that these participants are shared between."""
@@ -257,13 +242,13 @@ class Layout:
             entries = np.flatnonzero(occupied[ages].any(axis=0))
             first_age, entry_age, _ = mesh.careers(cell_of_year, spread.cells[entries])
             today = spread.cells[ages] // len(mesh.cuts) - int(np.floor(first_age[0]))
-            allocations = [_allocation(Window(spread, kind, ages, entries)) for kind in kinds]
+            allocations = [Window(spread, kind, ages, entries).allocation() for kind in kinds]
             batch = Batch(first_age, entry_age, today[None], dated=False)
             yield Part(of, "actives", batch, allocations, pay_nodes=spread.pay_nodes)
 
     def _by_age_on_mesh(self, of: Class, status: str, spread: Spread, kinds: list[int]) -> Iterator[Part]:
         ages = np.flatnonzero(spread.occupied[kinds].any(axis=(0, 2)))
-        allocations = [_allocation(Window(spread, kind, ages, np.zeros(1, int))) for kind in kinds]
+        allocations = [Window(spread, kind, ages, np.zeros(1, int)).allocation() for kind in kinds]
         if status == "entrants":
             yield from self._through_density(of, status, spread.cells[ages], allocations)
         else:
@@ -302,7 +287,8 @@ class Layout:
         service = np.asarray(shape.function("past_service")(ages))
         for age, years in list(zip(ages[service > ages], service[service > ages], strict=True))[:1]:
             raise InputError(
-                f"members.actives.past_service: at age {age:.4g} the function gave {years:g}; allowed: at most the age"
+                f"members.actives.past_service: at age {age:.4g} the function gave {years:g}; "
+                "allowed: at most the age"
             )
         spare = SPARE_SERVICE * (self._other_bases is None)
         return self._cells_from(max(min((ages - service).min() - spare, shape.youngest_age), 0.0), of)
@@ -383,12 +369,3 @@ def _experienced(plan: Contents) -> list[Contents]:
         if (stress := stress_of(plan)) is not None:
             return [actual for _, actual in stress.periods]
     return []
-
-
-def _allocation(window: Window) -> Allocation:
-    spread = window.spread
-    occupied = spread.occupied[window.kind]
-    ages = spread.mesh.edge(spread.cells[occupied.any(axis=1)])
-    entry = spread.mesh.edge(spread.cells[occupied.any(axis=0)]).min() if spread.by_entry else ages.min()
-    extent = Extent(float(ages.min()), float(ages.max()), max(float(entry), spread.rows.span()[0]))
-    return Allocation(spread.rows.sorter.kinds[window.kind], window.weights(), extent, window)

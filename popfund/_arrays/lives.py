@@ -1,6 +1,6 @@
 """Members as weights on lives, which is all that the solver knows of them."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,6 +20,7 @@ class DatedPension(NamedTuple):
 # What a life is weighted by: "count", "pay", "pension", or a holding.
 Amount = str | DatedPension
 Weights = dict[Amount, ByLife]
+Fitted = dict[str, dict[Amount, np.ndarray]]  # by measure: each cell's polynomial, per unit of each amount
 HOLDINGS = ("balance", "accrued_pension")  # what an active's row may state besides pay
 BY_PAY = "by_pay"  # pay again, with a last axis for a part's `pay_nodes`
 SERVING = ("actives", "entrants")
@@ -84,8 +85,14 @@ class Extent(NamedTuple):
 class Lattice(Protocol):
     """Cells that hold many rows. Each cell's values are a polynomial with this many terms."""
 
-    terms: int
-    shape: tuple[int, ...]
+    @property
+    def terms(self) -> int: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def by_row(self, fitted: Fitted) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """A measure, some rows of the file, and what the cells' polynomials add to it for those rows."""
 
 
 class Tally(Protocol):

@@ -4,33 +4,36 @@ from itertools import pairwise
 
 import numpy as np
 
-from popfund._algebra import Array
 from popfund._arrays.classes import Kind, Sorter, hire_dates, shares, shares_within
 from popfund._arrays.mesh import Mesh, fractions
 from popfund._arrays.placing.rows import Rows
 from popfund._plan.groups import BASE, dimensions
 from popfund._plan.plan import Contents
+from popfund._plan.population import Shape
 
 Summary = dict[str, float | None]
 TOTALS = ("count", "amount", "age", "service")
 
 
-def _by_kind(rows: Rows) -> dict[str, Array]:
+def _by_kind(rows: Rows) -> dict[str, np.ndarray]:
     totals = {name: np.zeros(len(rows.sorter.kinds)) for name in TOTALS}
     for chunk in rows.points((0.0,), 1):
-        amounts, kinds = rows.amounts(chunk), rows.sorter(chunk)
+        amounts = rows.amounts(chunk)
+        kinds = rows.sorter(chunk)
         heads = amounts["count"]
-        service = 0 * heads if chunk.service is None else heads * chunk.service
-        for name, values in zip(
-            TOTALS,
-            (heads, amounts.get("pension", amounts.get("pay")), heads * chunk.age, service),
-            strict=True,
-        ):
+        at_points = {
+            "count": heads,
+            "amount": amounts["pension" if "pension" in amounts else "pay"],
+            "age": heads * chunk.age,
+        }
+        if chunk.service is not None:
+            at_points["service"] = heads * chunk.service
+        for name, values in at_points.items():
             totals[name] += np.bincount(kinds, values, len(totals[name]))
     return totals
 
 
-def _totals(plan: Contents, status: str) -> tuple[tuple[Kind, ...], Array]:
+def _totals(plan: Contents, status: str) -> tuple[tuple[Kind, ...], np.ndarray]:
     """The kinds of one status, and [total, kind]."""
     rows = Rows(plan.members[status], Sorter(plan, plan.members[status], status))
     key = "totals", rows.members, rows.sorter.kinds, tuple(rows.sorter.years_ago)
@@ -39,7 +42,8 @@ def _totals(plan: Contents, status: str) -> tuple[tuple[Kind, ...], Array]:
 
 def between_tiers(plan: Contents) -> list[str]:
     """Warnings for actives hired after one tier closed and before the next one opened."""
-    settings, found = plan.settings, []
+    settings = plan.settings
+    warnings = []
     if "actives" not in plan.members or len(days := hire_dates(settings)) < 2:
         return []
     kinds, totals = _totals(plan, "actives")
@@ -54,24 +58,24 @@ def between_tiers(plan: Contents) -> list[str]:
                 if kind.period == period and list(shares_within(plan, settings, kind, names)) == [BASE]
             )
             if earlier and later and count:
-                found.append(
+                warnings.append(
                     f"{count:,.6g} actives hired from {closed} and before {opened} fall between two tiers, "
                     "and get the plan's own terms; give those dates a group if that is meant"
                 )
-    return found
+    return warnings
 
 
-def by_group(plan: Contents, status: str) -> dict[str, Array]:
+def by_group(plan: Contents, status: str) -> dict[str, np.ndarray]:
     """The `TOTALS` of one status in each group."""
     kinds, totals = _totals(plan, status)
-    groups: dict[str, Array] = {}
+    groups: dict[str, np.ndarray] = {}
     for kind in np.flatnonzero(totals[0]):
         for of, share in shares(plan, plan.settings, kinds[kind], status).items():
             groups[of.group] = groups.get(of.group, 0.0) + share * totals[:, kind]
     return groups
 
 
-def summary(plan: Contents, status: str, totals: Array) -> Summary:
+def summary(plan: Contents, status: str, totals: np.ndarray) -> Summary:
     count, amount, age, service = map(float, totals)
     paid = plan.salaried if status in ("actives", "entrants") else status != "balances"
     return {
@@ -83,22 +87,26 @@ def summary(plan: Contents, status: str, totals: Array) -> Summary:
 
 
 def membership(plan: Contents) -> dict[str, Summary]:
-    found = {}
-    if (shape := plan.shape) is not None:
-        retirement_age = plan.settings.benefit.retirement_age
-        mesh = Mesh(fractions([shape.youngest_age, retirement_age]), 6)
-        ages, years = mesh.ages(mesh.cells(shape.youngest_age, retirement_age))
-        counts = shape.counts(ages, years)
-        found["actives"] = summary(
-            plan, "actives", [counts.sum(), counts.sum() * (shape.salary or 0), counts @ ages, 0]
-        )
+    summaries = {}
+    if plan.shape is not None:
+        summaries["actives"] = summary(plan, "actives", _totals_of_shape(plan, plan.shape))
     for status in plan.members:
-        found[status] = summary(plan, status, sum(by_group(plan, status).values(), np.zeros(len(TOTALS))))
+        summaries[status] = summary(plan, status, sum(by_group(plan, status).values(), np.zeros(len(TOTALS))))
     if plan.left_out:
-        found["left_out"] = dict.fromkeys(("count", "annual_amount", "mean_age", "mean_service"))
-        found["left_out"]["count"] = sum(own.members for own in plan.left_out)
+        summaries["left_out"] = _count_only(sum(rows.members for rows in plan.left_out))
     if stated := plan.settings.members.stated:
-        counts = [own.count for own in stated if own.count is not None]
-        found["stated"] = dict.fromkeys(("count", "annual_amount", "mean_age", "mean_service"))
-        found["stated"]["count"] = float(sum(counts)) if counts else None
-    return found
+        counts = [liability.count for liability in stated if liability.count is not None]
+        summaries["stated"] = _count_only(float(sum(counts)) if counts else None)
+    return summaries
+
+
+def _totals_of_shape(plan: Contents, shape: Shape) -> np.ndarray:
+    retirement_age = plan.settings.benefit.retirement_age
+    mesh = Mesh(fractions([shape.youngest_age, retirement_age]), 6)
+    ages, years = mesh.ages(mesh.cells(shape.youngest_age, retirement_age))
+    counts = shape.counts(ages, years)
+    return np.array([counts.sum(), counts.sum() * (shape.salary or 0), counts @ ages, 0])
+
+
+def _count_only(count: float | None) -> Summary:
+    return {"count": count, "annual_amount": None, "mean_age": None, "mean_service": None}

@@ -30,7 +30,7 @@ def occupied_lives(part: Part) -> LifeGrid:
 def pieces(batch: Batch, occupied: LifeGrid) -> Iterator[Piece]:
     """All have one shape, so that they can share a compiled program."""
     blocks = []
-    for cohort, careers in enumerate(occupied.any(axis=0).T):
+    for cohort, careers in enumerate(np.transpose(occupied.any(axis=0))):
         if len(used := np.flatnonzero(careers)):
             blocks += [Block(first, used[-1] + 1, cohort) for first in range(used[0], used[-1] + 1, CAREERS)]
     blocks.sort()

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from popfund import _limits as limits
-from popfund._algebra import Array
 from popfund._arrays.basis import Basis
 from popfund._arrays.classes import Class
 from popfund._arrays.mesh import Mesh, fractions
 from popfund._arrays.placing.proportion import limit_growth
+from popfund._arrays.placing.rows import Flags
 from popfund._axes import TOLERANCE
 from popfund._errors import InputError
 from popfund._plan.assumptions import IN_SERVICE
@@ -24,7 +23,8 @@ from popfund._rules.accrual import accruals, shares_earned
 from popfund._rules.thresholds import Thresholds
 
 # Forces of leaving up to which each polynomial on a cell of a year stays within 0.1% of a member's value
-QUADRATIC_FORCE, CUBIC_FORCE = 0.25, 0.6
+QUADRATIC_FORCE = 0.25
+CUBIC_FORCE = 0.6
 PAY_STEP = 0.13
 MOST_CELLS = 4  # in a year of age; past this, solving each member is quicker
 
@@ -39,32 +39,41 @@ class Cliffs(NamedTuple):
     exit_services: tuple[float, ...]
     exit_points: tuple[float, ...]
 
-    def cross(self, mesh: Mesh, age: Array, service: Array) -> Array:
+    def cross(self, mesh: Mesh, age: np.ndarray, service: np.ndarray) -> Flags:
         """Whether one passes through each member's cell."""
         if not self.services and not self.points:
             return np.False_
-        cell, entry = mesh.locate(age, TOLERANCE)[0], mesh.locate(age - service, -TOLERANCE)[0] + 1
-        edges = mesh.edge(np.arange(-1, cell.max() + 3))
-        young, old, early, late = edges[1:-1, None], edges[2:, None], edges[None, :-1], edges[None, 1:]
-        crossed = np.zeros((len(young), len(edges) - 1), bool)
+        cell, _ = mesh.locate(age, TOLERANCE)
+        entry_cell, _ = mesh.locate(age - service, -TOLERANCE)
+        edges = mesh.edge(np.arange(-1, cell.max() + 3))  # entry may round down to the cell before age 0
+        youngest, oldest = edges[1:-1, None], edges[2:, None]
+        earliest_entry, latest_entry = edges[None, :-1], edges[None, 1:]
+        crossed = np.zeros((len(youngest), len(edges) - 1), bool)
+        # Service is age less the age of entry, and points are twice the age less it.
         for slope, lines in ((1, self.services), (2, self.points)):
+            least = slope * youngest - latest_entry
+            most = slope * oldest - earliest_entry
             for line in lines:
-                crossed |= (slope * young - late < line - TOLERANCE) & (
-                    slope * old - early > line + TOLERANCE
-                )
-        return crossed[cell, entry]
+                crossed |= (least < line - TOLERANCE) & (most > line + TOLERANCE)
+        return crossed[cell, entry_cell + 1]
 
-    def exits(self, age: Array, service: Array) -> Iterator[Array]:
+    def exits(self, age: np.ndarray, service: np.ndarray) -> Iterator[np.ndarray]:
         """For each exit at an instant, whether members are exactly at it."""
         for values, lines in ((age, self.exit_ages), (service, self.exit_services)):
             yield from (np.abs(values - line) <= TOLERANCE for line in lines)
         yield from (np.abs(age + service - line) <= TOLERANCE for line in self.exit_points)
 
-    def near(self, mesh: Mesh, age: Array, service: Array) -> Array:
-        """Whether each member is at an exit or in a crossed cell, and so cannot go on the mesh."""
-        return reduce(np.logical_or, self.exits(age, service), self.cross(mesh, age, service))
+    def at_an_exit(self, age: np.ndarray, service: np.ndarray) -> Flags:
+        at_any: Flags = np.False_
+        for at_exit in self.exits(age, service):
+            at_any = at_any | at_exit
+        return at_any
 
-    def sides(self, age: Array, service: Array) -> list[Array]:
+    def near(self, mesh: Mesh, age: np.ndarray, service: np.ndarray) -> Flags:
+        """Whether each member is at an exit or in a crossed cell, and so cannot go on the mesh."""
+        return self.at_an_exit(age, service) | self.cross(mesh, age, service)
+
+    def sides(self, age: np.ndarray, service: np.ndarray) -> list[np.ndarray]:
         passed = [service + TOLERANCE >= line for line in self.services]
         return [
             *passed,
@@ -89,50 +98,66 @@ def resolve(plan: Contents, refinement: int, *, by_member: bool, one_basis: bool
     `one_basis` says that pay and its limits will be as the plan states them.
     """
     solver = plan.settings.solver
-    entrants = plan.settings.entrants
-    stated = [
-        _with_earlier_service(Basis(plan, Class(group, 0 if plan.by_sex else None))) for group in plan.terms
-    ]
-    order = solver.nodes_per_cell or (4 if plan.shape or entrants.function else 3)
+    sex = 0 if plan.by_sex else None
+    by_group = [_with_earlier_service(Basis(plan, Class(group, sex))) for group in plan.terms]
     force, certain_ages = _exits_in_service(plan)
-    cliffs = _cliffs(plan, stated, certain_ages)
+    cliffs = _cliffs(plan, by_group, certain_ages)
+    ages = _exact_ages(plan, by_group)
+    crossings = [entry for thresholds in by_group for entry in _entries_at_crossings(thresholds)]
 
-    ages = [age for own in stated for age in sorted(own.ages)]
-    ages += [plan.shape.youngest_age] if plan.shape else []
-    ages += [] if entrants.youngest_age is None else [entrants.youngest_age]
-    cuts = fractions(ages, solver.cells_per_year)
+    order = solver.nodes_per_cell or (4 if plan.shape or plan.settings.entrants.function else 3)
+    mesh = _mesh_for_totals(plan, ages, order + refinement)
+    member_order = solver.nodes_per_cell or (4 if by_member or force > QUADRATIC_FORCE else 3)
+    crossings_within_cells = len(fractions([*ages, *crossings])) > len(mesh.cuts)
+    jumps = bool(cliffs.exit_points) or (crossings_within_cells and bool(cliffs.services))
+    by_level_of_pay = one_basis and not by_member and _careers_shared_by_pay(plan)
+    return Resolution(
+        points=order + refinement,
+        mesh=mesh,
+        member_mesh=_mesh_for_members(plan, [*ages, *crossings], force, member_order + refinement),
+        cliffs=cliffs,
+        doubtful=jumps or order < 3 or force > 2 * CUBIC_FORCE,
+        pay_step=PAY_STEP / solver.cells_per_year / 1.15**refinement if by_level_of_pay else None,
+        each_member=solver.each_member,
+    )
+
+
+def _exact_ages(plan: Contents, by_group: list[Thresholds]) -> list[float]:
+    """Those at which a rule changes or a density starts."""
+    ages = [age for thresholds in by_group for age in sorted(thresholds.ages)]
+    if plan.shape:
+        ages.append(plan.shape.youngest_age)
+    if plan.settings.entrants.youngest_age is not None:
+        ages.append(plan.settings.entrants.youngest_age)
+    return ages
+
+
+def _mesh_for_totals(plan: Contents, ages: list[float], order: int) -> Mesh:
+    entrants = plan.settings.entrants
+    cells_per_year = plan.settings.solver.cells_per_year
     dense = plan.shape is not None or entrants.pattern == "stationary" or entrants.function is not None
+    cuts = fractions(ages, cells_per_year)
     if len(cuts) > limits.CELLS_PER_YEAR:
         if dense:
             raise InputError(
                 f"{plan.label}: the plan's exact ages cut each year into {len(cuts)} parts; "
                 f"the limit is {limits.CELLS_PER_YEAR}. Round some of them to the same fraction of a year"
             )
-        cuts = fractions([], solver.cells_per_year)
-    mesh = Mesh(cuts, order + refinement, int(dense))
+        cuts = fractions([], cells_per_year)
+    return Mesh(cuts, order, spare=int(dense))
 
-    crossings = [entry for own in stated for entry in _entries_at_crossings(own)]
-    member_cuts = fractions([*ages, *crossings], max(solver.cells_per_year, math.ceil(force / CUBIC_FORCE)))
-    member_order = solver.nodes_per_cell or (4 if by_member or force > QUADRATIC_FORCE else 3)
-    member_mesh = Mesh(member_cuts, member_order + refinement)
-    fits = len(member_cuts) <= max(MOST_CELLS, solver.cells_per_year)
-    jumps = bool(cliffs.exit_points) or (
-        len(fractions([*ages, *crossings])) > len(cuts) and bool(cliffs.services)
-    )
-    doubtful = jumps or order < 3 or force > 2 * CUBIC_FORCE
-    # Cohorts can share a career at each level of pay only if the limits all grow alike.
+
+def _mesh_for_members(plan: Contents, ages: list[float], force: float, order: int) -> Mesh | None:
+    """None where it would need too many cells."""
+    cells_per_year = plan.settings.solver.cells_per_year
+    cuts = fractions(ages, max(cells_per_year, math.ceil(force / CUBIC_FORCE)))
+    return Mesh(cuts, order) if len(cuts) <= max(MOST_CELLS, cells_per_year) else None
+
+
+def _careers_shared_by_pay(plan: Contents) -> bool:
+    """Cohorts can share a career at each level of pay only if the limits all grow alike."""
     alike = all(len(set(limit_growth(terms.benefit))) <= 1 for terms in plan.terms.values())
-    shared = alike and one_basis and not by_member and not any(map(depends_on_date, plan.terms.values()))
-    pay_step = PAY_STEP / solver.cells_per_year / 1.15**refinement if shared else None
-    return Resolution(
-        order + refinement,
-        mesh,
-        member_mesh if fits else None,
-        cliffs,
-        doubtful,
-        pay_step,
-        solver.each_member,
-    )
+    return alike and not any(map(depends_on_date, plan.terms.values()))
 
 
 def depends_on_date(terms: Terms) -> bool:
@@ -171,16 +196,24 @@ def _with_earlier_service(basis: Basis) -> Thresholds:
     return declared._replace(bends=declared.bends | bends)
 
 
-def _entries_at_crossings(own: Thresholds) -> list[float]:
+def _entries_at_crossings(thresholds: Thresholds) -> list[float]:
     """Ages of entry at which a member meets two thresholds at once, apart from whole years."""
-    ages, services = sorted({0.0, *own.ages}), sorted({0.0, *own.services, *own.bends})
+    ages = sorted({0.0, *thresholds.ages})
+    services = sorted({0.0, *thresholds.services, *thresholds.bends})
     entries = [age - service for age, service in product(ages, services)]
-    entries += [2 * age - points for age, points in product(ages, own.points)]
-    return entries + [points - 2 * service for points, service in product(own.points, {0.0, *own.services})]
+    entries += [2 * age - points for age, points in product(ages, thresholds.points)]
+    return entries + [
+        points - 2 * service for points, service in product(thresholds.points, {0.0, *thresholds.services})
+    ]
 
 
-def _cliffs(plan: Contents, stated: list[Thresholds], certain_ages: set[float]) -> Cliffs:
-    services = {s for own in stated for s in own.services | own.bends if abs(s - round(s)) > TOLERANCE}
+def _cliffs(plan: Contents, by_group: list[Thresholds], certain_ages: set[float]) -> Cliffs:
+    services = {
+        service
+        for thresholds in by_group
+        for service in thresholds.services | thresholds.bends
+        if abs(service - round(service)) > TOLERANCE
+    }
     rules = [
         rule
         for terms in plan.terms.values()
@@ -190,7 +223,7 @@ def _cliffs(plan: Contents, stated: list[Thresholds], certain_ages: set[float]) 
     shares = {step.age for terms in plan.terms.values() for step in terms.decrements.retirement_shares}
     lines = (
         services,
-        {points for own in stated for points in own.points},
+        {points for thresholds in by_group for points in thresholds.points},
         certain_ages | shares | {rule.age for rule in rules},
         {rule.service for rule in rules},
         {rule.points for rule in rules},
@@ -200,7 +233,8 @@ def _cliffs(plan: Contents, stated: list[Thresholds], certain_ages: set[float]) 
 
 def _exits_in_service(plan: Contents) -> tuple[float, set[float]]:
     """The greatest force of leaving in any class, and the birthdays on which everyone may leave."""
-    force, ages = 0.0, set()
+    force = 0.0
+    ages: set[float] = set()
     serving = (
         plan.shape is not None
         or plan.settings.entrants.function

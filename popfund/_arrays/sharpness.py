@@ -36,7 +36,7 @@ def sharpness(bases: Iterable[Basis], names: Sequence[str] | None) -> Sharpness:
         oldest = OLDEST if names else basis.stated.benefit.retirement_age
         horizon = basis.plan.settings.entrants.freeze_after_years + OLDEST if names else oldest - youngest
         for function in _functions(basis, names):
-            key = (
+            key: tuple[object, ...] = (
                 function.formula,
                 function.key,
                 tuple(function.parameters.items()),

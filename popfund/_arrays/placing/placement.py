@@ -4,25 +4,25 @@ A small file is solved member by member. A large one goes onto the mesh, except 
 smooth there: whole years, cells that a cliff crosses, and members whose own amounts decide a rule.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array
 from popfund._arrays.classes import Kind
 from popfund._arrays.lives import Allocation, Batch
 from popfund._arrays.mesh import Mesh
 from popfund._arrays.placing import alone
 from popfund._arrays.placing.forms import FormLattice, on_lattice
 from popfund._arrays.placing.proportion import Apart
-from popfund._arrays.placing.rows import People, Rows
+from popfund._arrays.placing.rows import Flags, People, Rows
 from popfund._arrays.placing.spread import Spread
-from popfund._arrays.resolution import Resolution
-from popfund._axes import TOLERANCE
+from popfund._arrays.resolution import Cliffs, Resolution
+from popfund._axes import NEVER, TOLERANCE
+from popfund._plan.plan import Contents
 from popfund._readers.members.records import Members
+from popfund._rules.payments import PERIODS
 
 FEW = 1500  # rows that take no longer to solve one by one than on the mesh
 USUAL_GROUPS = 3  # that is for each this many groups, since every group has a mesh of its own
@@ -44,11 +44,30 @@ class Limits(NamedTuple):
     period: float  # not an age: the years between instalments, or 0
 
 
-class Placement:
-    """`batches` are complete. The lives of `spreads` depend on which kinds make up each class."""
+def limits_of(plan: Contents, cliffs: Cliffs, *, by_member: bool) -> Limits:
+    groups = plan.terms.values()
+    all_leave = min([*cliffs.exit_ages, *(group.benefit.retirement_age for group in groups)])
+    last_age = min(group.decrements.last_age for group in groups)
+    periods = {PERIODS[group.benefit.payments] for group in groups}
+    return Limits(
+        active=all_leave + LONG_OVERDUE,
+        inactive=min(last_age, 110) - NEAR_THE_END,
+        beneficiary=OLD_BENEFICIARY if by_member else NEVER,
+        period=periods.pop() if len(periods) == 1 else 0.0,
+    )
 
-    def __init__(self, rows: Rows) -> None:
+
+class Placement:
+    """`batches` are complete. The lives of `spreads` depend on which kinds make up each class.
+
+    Each `add_` method is one way to place rows, and does nothing if there are none.
+    """
+
+    def __init__(self, rows: Rows, resolution: Resolution, *, yearly: bool) -> None:
         self.rows = rows
+        self.mesh = resolution.mesh
+        self.cliffs = resolution.cliffs
+        self.yearly = yearly
         self.batches: list[tuple[Batch, Allocation]] = []
         self.spreads: list[Spread] = []
 
@@ -57,9 +76,202 @@ class Placement:
             weights = links.weights(batch.shape)
             self.batches.append((batch, Allocation(self.rows.sorter.kinds[kind], weights, extent, links)))
 
+    def _by_kind(self, rows: Rows) -> Iterable[tuple[int, People]]:
+        return _people(rows, self.mesh, yearly=self.yearly).by_kind() if len(rows) else ()
+
+    def add_alone(self, rows: Rows, *, serving: bool) -> None:
+        if not len(rows):
+            return
+        everyone = _people(rows, self.mesh, yearly=self.yearly)
+        if self.yearly and rows.banded:
+            everyone = _distinct(everyone)
+        for kind, people in everyone.by_kind():
+            self.add(kind, alone.each_alone(people, serving=serving, exact=not rows.banded))
+
+    def add_on_whole_years(self, rows: Rows) -> None:
+        for kind, people in self._by_kind(rows):
+            self.add(kind, alone.on_whole_years(people))
+
+    def add_merged(self, rows: Rows) -> None:
+        for kind, people in self._by_kind(rows):
+            self.add(kind, alone.merged(people, serving=False))
+
+    def add_participants(self, rows: Rows, stays: Callable[[Kind], float]) -> None:
+        for kind, people in self._by_kind(rows):
+            spread = alone.spread_over_stay(people, stays(rows.sorter.kinds[kind]))
+            self.add(kind, alone.each_alone(spread, serving=False, exact=not rows.banded))
+
+    def add_near_cliffs(self, rows: Rows, mesh: Mesh) -> None:
+        """Values are smooth in each patch: the part of a triangle that is on one side of every cliff."""
+        if not len(rows):
+            return
+        for kind, people in rows.people(mesh.cuts, 0).by_kind():
+            cell, place = mesh.locate(people.age, TOLERANCE)
+            entry_cell, entry_place = mesh.locate(people.age - people.service, -TOLERANCE)
+            triangle = place < entry_place - TOLERANCE
+            patches = [cell, entry_cell, triangle, *self.cliffs.sides(people.age, people.service)]
+            self.add(kind, alone.represented(people, patches, mesh.order))
+
+    def add_on_mesh(self, rows: Rows, mesh: Mesh, *, by_entry: bool, pay_step: float | None = None) -> None:
+        if len(rows):
+            self.spreads.append(Spread(rows, mesh, by_entry=by_entry, pay_step=pay_step))
+
+
+def place_actives(
+    rows: Rows, resolution: Resolution, reasons: Apart, limits: Limits, *, yearly: bool
+) -> Placement:
+    """Each step takes the rows that need it, and leaves the rest to the next."""
+    placement = Placement(rows, resolution, yearly=yearly)
+    mesh = resolution.mesh if rows.banded else resolution.member_mesh
+    apart = reasons.by_holdings | (rows.members.age > limits.active) | resolution.each_member
+    limited = np.broadcast_to(reasons.by_pay & ~apart, len(rows))
+    apart = apart | reasons.by_pay
+
+    if mesh and resolution.pay_step and not (rows.banded or yearly) and limited.sum() > MANY:
+        smooth = _smooth_in_pay(rows.members, limited, mesh, resolution.cliffs)
+        by_level_of_pay, rows = rows.split(smooth)
+        placement.add_on_mesh(by_level_of_pay, mesh, by_entry=True, pay_step=resolution.pay_step)
+        apart = apart[~smooth]
+
+    if rows.banded and not yearly:
+        apart = apart | _bands_at_an_exit(rows.members, resolution.cliffs)
+    single, rows = rows.split(apart | (_few(rows) and not rows.banded))
+    placement.add_alone(single, serving=True)
+
+    if yearly or not rows.banded:
+        whole, rows = rows.split(np.True_ if yearly else _on_whole_years(rows.members))
+        placement.add_on_whole_years(whole)
+
+    if mesh is None:
+        placement.add_alone(rows, serving=True)
+        return placement
+    if len(rows) and not rows.banded:
+        near, rows = rows.split(resolution.cliffs.near(mesh, rows.members.age, _service(rows.members)))
+        placement.add_near_cliffs(near, mesh)
+    placement.add_on_mesh(rows, mesh, by_entry=True)
+    return placement
+
+
+def place_inactives(
+    rows: Rows, resolution: Resolution, limits: Limits, stays: Callable[[Kind], float], *, yearly: bool
+) -> Placement:
+    """`stays` gives the years of the DROP for a kind of member."""
+    placement = Placement(rows, resolution, yearly=yearly)
+    participants, rows = rows.split(in_drop(rows.members, rows.sorter.status))
+    placement.add_participants(participants, stays)
+    rows = _without_drop_columns(rows)
+
+    exact_ages = rows.members.age_high is None
+    if exact_ages and not (yearly or resolution.each_member):
+        rows = _add_on_lattice(placement, rows, limits)
+
+    apart = _with_personal_terms(rows.members)
+    if exact_ages:
+        apart = apart | _few(rows) | resolution.each_member | (rows.members.age > limits.inactive)
+    single, rows = rows.split(apart)
+    placement.add_alone(single, serving=False)
+
+    if yearly:
+        placement.add_merged(rows)
+    else:
+        placement.add_on_mesh(rows, resolution.mesh, by_entry=False)
+    return placement
+
+
+def place_entrants(rows: Rows, resolution: Resolution, *, apart: bool, yearly: bool) -> Placement:
+    """In yearly steps, a year's entrants all join at its end."""
+    placement = Placement(rows, resolution, yearly=yearly)
+    mesh = resolution.mesh
+    if rows.banded and not (apart or yearly):
+        placement.add_on_mesh(rows, mesh, by_entry=False)
+        return placement
+    entrants = _people(rows, mesh, yearly=yearly)
+    if yearly:
+        entrants = _distinct(entrants)
+        entrants = entrants._replace(age=entrants.age - 1, service=entrants.service - 1)
+    else:
+        entrants = alone.joining_through_year(entrants, mesh.cuts, mesh.order)
+    for kind, people in entrants.by_kind():
+        if apart:
+            placement.add(kind, alone.each_alone(people, serving=True, exact=False))
+        elif yearly:
+            placement.add(kind, alone.on_whole_years(people))
+        else:
+            placement.add(kind, alone.merged(people, serving=True))
+    return placement
+
+
+def in_drop(members: Members, status: str) -> Flags:
+    participating: Flags = np.bool_(status == "drop")
+    for name in members.details.keys() & {"drop_balance", "drop_years"}:
+        participating = participating | (members.details[name] > 0)
+    return participating
+
 
 def _few(rows: Rows) -> bool:
     return len(rows) <= FEW * max(len(rows.members.group_names) / USUAL_GROUPS, 1)
+
+
+def _service(actives: Members) -> np.ndarray:
+    assert actives.service is not None
+    return actives.service
+
+
+def _on_whole_years(actives: Members) -> np.ndarray:
+    service = _service(actives)
+    return (actives.age == np.rint(actives.age)) & (service == np.rint(service))
+
+
+def _bands_at_an_exit(actives: Members, cliffs: Cliffs) -> Flags:
+    """One of age and service may be exact, and so put a whole band at an exit."""
+    in_a_band = np.full(len(actives), np.nan)
+    age = actives.age if actives.age_high is None else in_a_band
+    service = _service(actives) if actives.service_high is None else in_a_band
+    return cliffs.at_an_exit(age, service)
+
+
+def _smooth_in_pay(actives: Members, limited: np.ndarray, mesh: Mesh, cliffs: Cliffs) -> np.ndarray:
+    """Those under a limit in money who can go on the mesh at levels of pay."""
+    pay = actives.amounts["salary"]
+    smooth = limited & ~cliffs.near(mesh, actives.age, _service(actives)) & (pay > 1)
+    return smooth if smooth.sum() > MOST_ALONE else smooth & ~_on_pay_grades(pay)
+
+
+def _on_pay_grades(pay: np.ndarray) -> np.ndarray:
+    """Levels of pay rely on errors cancelling between members, which they do not where many have one pay."""
+    _, grade, members = np.unique(pay, return_inverse=True, return_counts=True)
+    return members[grade] > GRADE * len(pay)
+
+
+def _without_drop_columns(rows: Rows) -> Rows:
+    """A zero in these columns only says that the member is no participant."""
+    details = {name: terms for name, terms in rows.members.details.items() if not name.startswith("drop_")}
+    return replace(rows, members=replace(rows.members, details=details))
+
+
+def _with_personal_terms(members: Members) -> Flags:
+    stated: Flags = np.False_
+    for terms in members.details.values():
+        stated = stated | ~np.isnan(terms)
+    return stated
+
+
+def _add_on_lattice(placement: Placement, rows: Rows, limits: Limits) -> Rows:
+    """Places members who have terms of their own, if there are many, and returns the rest."""
+    members = rows.members
+    personal = _with_personal_terms(members)
+    if np.count_nonzero(personal) <= MANY // 4:
+        return rows
+    smooth, others = rows.split(
+        on_lattice(members, limits.beneficiary) & personal & (members.age <= limits.inactive)
+    )
+    if not len(smooth):
+        return rows
+    lattice = FormLattice(smooth, placement.mesh, limits.period)
+    if not lattice.fits:
+        return rows
+    placement.batches += lattice.batches()
+    return others
 
 
 def _people(rows: Rows, mesh: Mesh, *, yearly: bool) -> People:
@@ -67,11 +279,14 @@ def _people(rows: Rows, mesh: Mesh, *, yearly: bool) -> People:
     if not yearly:
         return rows.people(mesh.cuts, mesh.order - 2 if mesh.order > 3 else 1)
     people = rows.people(HALF_YEARS, 0)
-    age, service = (np.floor(years + 0.5 + TOLERANCE) for years in (people.age, people.service))
-    own = dict(people.own)
-    if "beneficiary_age" in own:
-        own["beneficiary_age"] = np.floor(own["beneficiary_age"] + 0.5)
-    return People(people.rows, people.kind, age, service, people.amounts, own)
+    personal = dict(people.personal)
+    if "beneficiary_age" in personal:
+        personal["beneficiary_age"] = np.floor(personal["beneficiary_age"] + 0.5)
+    return people._replace(
+        age=np.floor(people.age + 0.5 + TOLERANCE),
+        service=np.floor(people.service + 0.5 + TOLERANCE),
+        personal=personal,
+    )
 
 
 def _distinct(people: People) -> People:
@@ -80,143 +295,3 @@ def _distinct(people: People) -> People:
     _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     amounts = {name: np.bincount(which.ravel(), values) for name, values in people.amounts.items()}
     return people.take(first)._replace(amounts=amounts)
-
-
-def _add_alone(found: Placement, rows: Rows, mesh: Mesh, *, yearly: bool, serving: bool) -> None:
-    if len(rows):
-        people = _people(rows, mesh, yearly=yearly)
-        for kind, own in (_distinct(people) if yearly and rows.banded else people).by_kind():
-            found.add(kind, alone.each_alone(own, serving=serving, exact=not rows.banded))
-
-
-def place_actives(
-    rows: Rows, resolution: Resolution, reasons: Apart, limits: Limits, *, yearly: bool
-) -> Placement:
-    found, members, cliffs = Placement(rows), rows.members, resolution.cliffs
-    mesh = resolution.mesh if rows.banded else resolution.member_mesh
-    apart = reasons.by_holdings | (members.age > limits.active) | resolution.each_member
-    limited = np.broadcast_to(reasons.by_pay & ~apart, len(rows))
-    if mesh and resolution.pay_step and not (rows.banded or yearly) and limited.sum() > MANY:
-        odd = cliffs.near(mesh, members.age, members.service)
-        limited = limited & ~odd & (members.amounts["salary"] > 1)
-        limited = limited & ~_on_pay_grades(members.amounts["salary"], limited)
-        on_mesh, rows = rows.split(limited)
-        found.spreads += (
-            [Spread(on_mesh, mesh, by_entry=True, pay_step=resolution.pay_step)] if len(on_mesh) else []
-        )
-        apart = (apart | reasons.by_pay)[~limited]
-    else:
-        apart = apart | reasons.by_pay
-    if rows.banded and not yearly:  # one of the two may be exact, and so at an exit
-        exact = [np.where(high is None, low, np.nan) for low, high in _ends(rows)]
-        apart = reduce(np.logical_or, cliffs.exits(*exact), apart)
-    elif _few(rows) and not rows.banded:
-        apart = np.True_
-    single, rows = rows.split(apart)
-    _add_alone(found, single, resolution.mesh, yearly=yearly, serving=True)
-
-    if yearly or not rows.banded:
-        age, service = rows.members.age, rows.members.service
-        whole, rows = rows.split(yearly or (age == np.rint(age)) & (service == np.rint(service)))
-        for kind, people in _people(whole, resolution.mesh, yearly=yearly).by_kind() if len(whole) else ():
-            found.add(kind, alone.on_whole_years(people))
-    if mesh is None:
-        _add_alone(found, rows, resolution.mesh, yearly=False, serving=True)
-        return found
-    if len(rows) and not rows.banded:
-        near, rows = rows.split(cliffs.near(mesh, rows.members.age, rows.members.service))
-        for kind, people in near.people(mesh.cuts, 0).by_kind() if len(near) else ():
-            cell, place = mesh.locate(people.age, TOLERANCE)
-            entry, entry_place = mesh.locate(people.age - people.service, -TOLERANCE)
-            patches = [
-                cell,
-                entry,
-                place < entry_place - TOLERANCE,
-                *cliffs.sides(people.age, people.service),
-            ]
-            found.add(kind, alone.represented(people, patches, mesh.order))
-    found.spreads += [Spread(rows, mesh, by_entry=True)] if len(rows) else []
-    return found
-
-
-def _on_pay_grades(pay: Array, limited: Array) -> Array:
-    """Levels of pay rely on errors cancelling between members, which they do not where many have one pay."""
-    if limited.sum() > MOST_ALONE:
-        return np.False_
-    _, grade, members = np.unique(pay, return_inverse=True, return_counts=True)
-    return members[grade] > GRADE * len(pay)
-
-
-def in_drop(members: Members, status: str) -> Array:
-    """By row, or one answer for all."""
-    stated = [members.details[name] > 0 for name in ("drop_balance", "drop_years") if name in members.details]
-    return reduce(np.logical_or, stated, np.bool_(status == "drop"))
-
-
-def _ends(rows: Rows) -> list[tuple[Array, Array | None]]:
-    members = rows.members
-    return [(members.age, members.age_high), (members.service, members.service_high)]
-
-
-def _add_participants(
-    placement: Placement, rows: Rows, mesh: Mesh, stays: Callable[[Kind], float], *, yearly: bool
-) -> None:
-    if not len(rows):
-        return
-    for kind, people in _people(rows, mesh, yearly=yearly).by_kind():
-        people = alone.spread_over_stay(people, stays(rows.sorter.kinds[kind]))
-        placement.add(kind, alone.each_alone(people, serving=False, exact=not rows.banded))
-
-
-def place_inactives(
-    rows: Rows, resolution: Resolution, limits: Limits, stays: Callable[[Kind], float], *, yearly: bool
-) -> Placement:
-    """`stays` gives the years of the DROP for a kind of member."""
-    found = Placement(rows)
-    participants, rows = rows.split(in_drop(rows.members, rows.sorter.status))
-    _add_participants(found, participants, resolution.mesh, stays, yearly=yearly)
-    # A zero in these columns only says that the member is no participant.
-    details = {name: terms for name, terms in rows.members.details.items() if not name.startswith("drop_")}
-    members = replace(rows.members, details=details)
-    rows = replace(rows, members=members)
-    apart: Array = reduce(np.logical_or, (~np.isnan(own) for own in members.details.values()), np.False_)
-    if (
-        members.age_high is None
-        and not (yearly or resolution.each_member)
-        and np.count_nonzero(apart) > MANY // 4
-    ):
-        chosen = on_lattice(members, limits.beneficiary) & apart & (members.age <= limits.inactive)
-        own, others = rows.split(chosen)
-        if len(own) and (lattice := FormLattice(own, resolution.mesh, limits.period)).fits:
-            found.batches += lattice.batches()
-            rows, members, apart = others, others.members, apart[~chosen]
-    if members.age_high is None:
-        apart = apart | _few(rows) | resolution.each_member | (members.age > limits.inactive)
-    single, rows = rows.split(apart)
-    _add_alone(found, single, resolution.mesh, yearly=yearly, serving=False)
-    if len(rows) and yearly:
-        for kind, people in _people(rows, resolution.mesh, yearly=True).by_kind():
-            found.add(kind, alone.merged(people, serving=False))
-    elif len(rows):
-        found.spreads.append(Spread(rows, resolution.mesh, by_entry=False))
-    return found
-
-
-def place_entrants(rows: Rows, resolution: Resolution, *, apart: bool, yearly: bool) -> Placement:
-    """In yearly steps, a year's entrants all join at its end."""
-    found, mesh = Placement(rows), resolution.mesh
-    if rows.banded and not (apart or yearly):
-        found.spreads.append(Spread(rows, mesh, by_entry=False))
-        return found
-    people = _people(rows, mesh, yearly=yearly)
-    if yearly:
-        people = _distinct(people)
-        people = people._replace(age=people.age - 1, service=people.service - 1)
-    else:
-        people = alone.joining_through_year(people, mesh.cuts, mesh.order)
-    for kind, own in people.by_kind():
-        if apart:
-            found.add(kind, alone.each_alone(own, serving=True, exact=False))
-        else:
-            found.add(kind, alone.on_whole_years(own) if yearly else alone.merged(own, serving=True))
-    return found

@@ -1,16 +1,18 @@
 """Finds the members whose benefits are not in proportion to their pay and holdings."""
 
 from collections.abc import Container, Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array
 from popfund._arrays.basis import AGES, Basis, every_basis
 from popfund._arrays.lives import HOLDINGS
+from popfund._arrays.placing.rows import Flags
 from popfund._axes import TOLERANCE
 from popfund._plan.benefit import Benefit
 from popfund._plan.plan import Contents
+from popfund._plan.schema import Group
 from popfund._readers.cells.dates import years_between
 from popfund._readers.members.records import CROSSED, Members
 
@@ -18,20 +20,20 @@ MARGIN = 0.3  # in log pay: part years, and room for the half point by which acc
 
 
 class Apart(NamedTuple):
-    """By row, or one answer for all."""
+    """Why members cannot share a life."""
 
-    by_holdings: Array  # their own balance or pension decides a rule
-    by_pay: Array  # a limit in money could bind
+    by_holdings: Flags  # their own balance or pension decides a rule
+    by_pay: Flags  # a limit in money could bind
 
     @property
-    def either(self) -> Array:
+    def either(self) -> Flags:
         return self.by_holdings | self.by_pay
 
 
 def out_of_proportion(plan: Contents, members: Members, also: Sequence[Contents] | None) -> Apart:
     """`also` holds every other basis that the members will be solved on, or is None for any at all."""
-    by_holdings: Array = np.False_
-    by_pay: Array = np.False_
+    by_holdings: Flags = np.False_
+    by_pay: Flags = np.False_
     for name in members.amounts.keys() & set(HOLDINGS):
         by_holdings = by_holdings | np.isnan(members.amounts[name])
     for basis in every_basis(plan):
@@ -46,29 +48,39 @@ def out_of_proportion(plan: Contents, members: Members, also: Sequence[Contents]
     return Apart(by_holdings, by_pay)
 
 
-def _could_be_in(plan: Contents, group: str, members: Members) -> Array:
+def _could_be_in(plan: Contents, group: str, members: Members) -> Flags:
     """Rules out those whose service does not fit a tier, or whose file names other groups."""
     settings = plan.settings
-    could: Array = np.True_
+    could: Flags = np.True_
     names = [group] if group in settings.groups else list(filter(None, group.split(CROSSED)))
-    for own in names:
-        tier, named = settings.groups[own], np.False_
-        if members.group is not None:
-            named = np.array([own.lower() in label.lower() for label in members.group_names])[members.group]
-        shortest = longest = members.years_since_hire
-        if shortest is None:
-            shortest = 0.0 if members.service is None else members.service
-            longest = shortest if members.service_high is None else members.service_high
-        fits = np.bool_(tier.share is not None or bool(tier.hired_from or tier.hired_before))
-        if tier.hired_from:
-            fits = fits & (shortest <= years_between(tier.hired_from, settings.valuation_date) + TOLERANCE)
-        if tier.hired_before:
-            fits = fits & (longest >= years_between(tier.hired_before, settings.valuation_date) - TOLERANCE)
-        could = could & (named | fits)
+    for name in names:
+        could = could & (
+            _named(name, members) | _could_join(settings.groups[name], members, settings.valuation_date)
+        )
     return could
 
 
-def limit_growth(benefit: Benefit) -> list[Array]:
+def _named(group: str, members: Members) -> Flags:
+    if members.group is None:
+        return np.False_
+    return np.array([group.lower() in label.lower() for label in members.group_names])[members.group]
+
+
+def _could_join(group: Group, members: Members, today: date | None) -> Flags:
+    """By its share or its dates of hire, without the file naming it."""
+    shortest = longest = members.years_since_hire
+    if shortest is None or longest is None:
+        shortest = np.zeros(()) if members.service is None else members.service
+        longest = shortest if members.service_high is None else members.service_high
+    fits: Flags = np.bool_(group.share is not None or bool(group.hired_from or group.hired_before))
+    if group.hired_from:
+        fits = fits & (shortest <= years_between(group.hired_from, today) + TOLERANCE)
+    if group.hired_before:
+        fits = fits & (longest >= years_between(group.hired_before, today) - TOLERANCE)
+    return fits
+
+
+def limit_growth(benefit: Benefit) -> list[float]:
     """The yearly growth of each limit in money."""
     rates = [limit.growth for limit in (benefit.pay_cap, benefit.pay_offset) if limit]
     return rates + [0.0] * (benefit.minimum_per_year is not None)
@@ -85,44 +97,52 @@ def linear_in(benefit: Benefit, holdings: Container[str]) -> bool:
     return not ("accrued_pension" in holdings and (compared or limited))
 
 
-def _meets_a_limit(bases: list[Basis], members: Members) -> Array:
+def _meets_a_limit(bases: list[Basis], members: Members) -> Flags:
     """Whether the cap on pay or the minimum pension could bind, on any mixture of these bases."""
     benefit = bases[0].benefit
-    pay = np.log(np.maximum(members.amounts["salary"], 1e-12))
+    log_pay = np.log(np.maximum(members.amounts["salary"], 1e-12))
     serving = (benefit.retirement_age > AGES)[:, None]
     rises = [basis.pay_rises[:, np.minimum(AGES, basis.pay_rises.shape[1] - 1)] * serving for basis in bases]
     fastest = np.max(rises, axis=0)
     slowest = np.min(rises, axis=0)
+    meets: Flags = np.bool_(benefit.pay_offset is not None)
+    if cap := benefit.pay_cap:
+        growth = np.log1p(cap.growth) * serving
+        gain = _furthest_above(members, fastest - growth, slowest - growth)
+        highest = log_pay + gain + np.log1p(benefit.final_pay_load or 0.0)
+        meets = meets | (highest > np.log(max(cap.amount, 1e-12)))
+    if benefit.minimum_per_year:
+        lowest = np.exp(log_pay - _furthest_above(members, -slowest, -fastest))
+        falling = benefit.formula == "career_average" and any(
+            basis.economy.career_revaluation < 0 for basis in bases
+        )
+        meets = meets | falling | (_least_accrual(benefit, members) * lowest < benefit.minimum_per_year)
+    return meets
+
+
+def _least_accrual(benefit: Benefit, members: Members) -> float:
+    rates: list[float | None] = [benefit.accrual, *(step.accrual for step in benefit.accrual_steps)]
+    rates += [terms.accrual for terms in benefit.earlier_service]
+    if benefit.cap is not None:
+        rates.append(benefit.cap / (benefit.retirement_age - members.youngest_entry))
+    return min(rate for rate in rates if rate is not None)
+
+
+def _furthest_above(members: Members, later_rises: np.ndarray, earlier_rises: np.ndarray) -> np.ndarray:
+    """How far above today's level each row's log pay can be, at any time in its career."""
     age = members.age.astype(int)
     service = np.zeros(len(age), int) if members.service is None else members.service.astype(int)
     longest = service if members.service_high is None else members.service_high.astype(int)
     oldest = age if members.age_high is None else members.age_high.astype(int)
-
-    def most_gained(later_rises: Array, earlier_rises: Array) -> Array:
-        ahead = _most_gained(later_rises)[0][age, service]
-        return np.maximum(ahead, _most_gained(earlier_rises)[1][oldest, longest]) + MARGIN
-
-    meets: Array = np.bool_(benefit.pay_offset is not None)
-    if cap := benefit.pay_cap:
-        growth = np.log1p(cap.growth) * serving
-        highest = (
-            pay + most_gained(fastest - growth, slowest - growth) + np.log1p(benefit.final_pay_load or 0.0)
-        )
-        meets = meets | (highest > np.log(max(cap.amount, 1e-12)))
-    if benefit.minimum_per_year:
-        rates = [terms.accrual for terms in (benefit, *benefit.accrual_steps, *benefit.earlier_service)]  # type: ignore[attr-defined]
-        least = min(rate for rate in rates if rate is not None)
-        if benefit.cap is not None:
-            least = min(least, benefit.cap / (benefit.retirement_age - members.youngest_entry))
-        lowest = np.exp(pay - most_gained(-slowest, -fastest))
-        falling = benefit.formula == "career_average" and any(b.economy.career_revaluation < 0 for b in bases)
-        meets = meets | falling | (least * lowest < benefit.minimum_per_year)
-    return meets
+    ahead, _ = _most_gained(later_rises)
+    _, behind = _most_gained(earlier_rises)
+    return np.maximum(ahead[age, service], behind[oldest, longest]) + MARGIN
 
 
-def _most_gained(rises: Array) -> tuple[Array, Array]:
+def _most_gained(rises: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[age, service]: how far above today's level log pay can be later in a career, and earlier."""
-    ahead, behind = np.zeros_like(rises), np.zeros_like(rises)
+    ahead = np.zeros_like(rises)
+    behind = np.zeros_like(rises)
     for age in range(len(rises) - 2, -1, -1):
         ahead[age, :-1] = np.maximum(rises[age, :-1] + ahead[age + 1, 1:], 0)
     for age in range(1, len(rises)):

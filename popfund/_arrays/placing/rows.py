@@ -7,29 +7,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array
 from popfund._arrays import bands
 from popfund._arrays.bands import Points
 from popfund._arrays.classes import Sorter
 from popfund._arrays.lives import Amount
 from popfund._readers.members.records import Members
 
+Amounts = dict[Amount, np.ndarray]
+Flags = np.ndarray | np.bool_  # one for each row, or one answer for all
+
 
 class People(NamedTuple):
     """Points written out, one to a place in each array."""
 
-    rows: Array  # in the file
-    kind: Array
-    age: Array
-    service: Array
-    amounts: dict[Amount, Array]  # totals, for all who are at the point
-    own: dict[Amount, Array]  # for each of them
+    rows: np.ndarray  # in the file
+    kind: np.ndarray
+    age: np.ndarray
+    service: np.ndarray
+    amounts: Amounts  # totals, for all who are at the point
+    personal: Amounts  # the amounts and terms of each one of them
 
-    def take(self, chosen: Array) -> "People":
-        amounts, own = ({name: v[chosen] for name, v in part.items()} for part in (self.amounts, self.own))
+    def take(self, chosen: np.ndarray) -> "People":
         return People(
-            self.rows[chosen], self.kind[chosen], self.age[chosen], self.service[chosen], amounts, own
+            rows=self.rows[chosen],
+            kind=self.kind[chosen],
+            age=self.age[chosen],
+            service=self.service[chosen],
+            amounts={name: values[chosen] for name, values in self.amounts.items()},
+            personal={name: values[chosen] for name, values in self.personal.items()},
         )
+
+    def scaled(self, shares: np.ndarray) -> "People":
+        """With only a share of those at each point."""
+        return self._replace(amounts={name: values * shares for name, values in self.amounts.items()})
 
     def by_kind(self) -> Iterator[tuple[int, "People"]]:
         order = np.argsort(self.kind, kind="stable")
@@ -43,7 +53,7 @@ class Rows:
     members: Members
     sorter: Sorter
     breaks: tuple[float, ...] = ()  # service at which bands are cut, besides the tiers'
-    places: Array | None = None  # in the file; None for all of it
+    places: np.ndarray | None = None  # in the file; None for all of it
 
     def __len__(self) -> int:
         return len(self.members)
@@ -52,17 +62,17 @@ class Rows:
     def banded(self) -> bool:
         return self.members.age_high is not None or self.members.service_high is not None
 
-    def in_file(self, rows: Array) -> Array:
+    def in_file(self, rows: np.ndarray | slice) -> np.ndarray:
         if self.places is not None:
             return self.places[rows]
         return np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
 
-    def split(self, chosen: Array) -> tuple["Rows", "Rows"]:
+    def split(self, chosen: Flags) -> tuple["Rows", "Rows"]:
         """The rows that are chosen, and the rest."""
-        chosen = np.broadcast_to(chosen, len(self))
-        return self._take(chosen), self._take(~chosen)
+        by_row = np.broadcast_to(chosen, len(self))
+        return self._take(by_row), self._take(~by_row)
 
-    def _take(self, chosen: Array) -> "Rows":
+    def _take(self, chosen: np.ndarray) -> "Rows":
         if chosen.all():
             return self
         places = np.flatnonzero(chosen)
@@ -70,51 +80,62 @@ class Rows:
         return replace(self, members=members, sorter=self.sorter.of(members), places=self.in_file(places))
 
     @cached_property
-    def _span(self) -> tuple[float, float]:
-        members, entry = self.members, self.members.age
-        if members.service is not None:
-            entry = entry - (members.service if members.service_high is None else members.service_high)
-        youngest = float(entry.min())
-        if members.service is not None:
-            youngest = max(youngest, members.youngest_entry)
-        return youngest, float((members.age if members.age_high is None else members.age_high).max())
+    def youngest_entry(self) -> float:
+        """For those who have left service, the youngest age."""
+        members = self.members
+        if members.service is None:
+            return float(members.age.min())
+        longest = members.service if members.service_high is None else members.service_high
+        return max(float((members.age - longest).min()), members.youngest_entry)
 
-    def span(self) -> tuple[float, float]:
-        """The youngest age of entry and the oldest age."""
-        return self._span
+    @cached_property
+    def oldest(self) -> float:
+        members = self.members
+        return float((members.age if members.age_high is None else members.age_high).max())
 
     def points(self, cuts: tuple[float, ...], order: int) -> Iterator[Points]:
         breaks = np.append(self.sorter.years_ago, self.breaks)
         return bands.points(self.members, np.array(cuts), order, breaks)
 
-    def _own(self, chunk: Points) -> dict[Amount, Array]:
+    def _per_head(self, chunk: Points) -> Amounts:
         stated = self.members.amounts
         return {"pay" if name == "salary" else name: values[chunk.rows] for name, values in stated.items()}
 
-    def amounts(self, chunk: Points) -> dict[Amount, Array]:
+    def amounts(self, chunk: Points) -> Amounts:
         heads = np.ones(len(chunk.age)) if chunk.share is None else chunk.share
         if self.members.count is not None:
             heads = heads * self.members.count[chunk.rows]
-        own = self._own(chunk)
-        totals: dict[Amount, Array] = {"count": heads} | {name: heads * each for name, each in own.items()}
+        totals: Amounts = {"count": heads}
+        totals |= {name: heads * each for name, each in self._per_head(chunk).items()}
         if "pension" not in totals:
             totals.setdefault("pay", heads)  # a flat benefit is in proportion to the head count
         return totals
 
     def people(self, cuts: tuple[float, ...], order: int) -> People:
-        parts: list[Array] = []
-        for chunk in self.points(cuts, order):
-            service = np.zeros(len(chunk.age)) if chunk.service is None else chunk.service
-            own = self._own(chunk) | {name: v[chunk.rows] for name, v in self.members.details.items()}
-            parts.append(
-                People(
-                    self.in_file(chunk.rows), self.sorter(chunk), chunk.age, service, self.amounts(chunk), own
-                )
-            )
-        columns: list[Array] = [np.concatenate(column) for column in list(zip(*parts, strict=True))[:4]]
-        columns += [
-            {name: np.concatenate([p[place][name] for p in parts]) for name in parts[0][place]}
-            for place in (4, 5)
-        ]
-        found = People(*columns)
-        return found.take(found.amounts["count"] > 0)
+        everyone = _joined([self._people_at(chunk) for chunk in self.points(cuts, order)])
+        return everyone.take(everyone.amounts["count"] > 0)
+
+    def _people_at(self, chunk: Points) -> People:
+        details: Amounts = {name: values[chunk.rows] for name, values in self.members.details.items()}
+        return People(
+            rows=self.in_file(chunk.rows),
+            kind=self.sorter(chunk),
+            age=chunk.age,
+            service=np.zeros(len(chunk.age)) if chunk.service is None else chunk.service,
+            amounts=self.amounts(chunk),
+            personal=self._per_head(chunk) | details,
+        )
+
+
+def _joined(chunks: list[People]) -> People:
+    def by_name(amounts: list[Amounts]) -> Amounts:
+        return {name: np.concatenate([each[name] for each in amounts]) for name in amounts[0]}
+
+    return People(
+        rows=np.concatenate([chunk.rows for chunk in chunks]),
+        kind=np.concatenate([chunk.kind for chunk in chunks]),
+        age=np.concatenate([chunk.age for chunk in chunks]),
+        service=np.concatenate([chunk.service for chunk in chunks]),
+        amounts=by_name([chunk.amounts for chunk in chunks]),
+        personal=by_name([chunk.personal for chunk in chunks]),
+    )
