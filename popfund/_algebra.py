@@ -38,6 +38,10 @@ def asarray(values: Number) -> Array:
     return _library(values).asarray(values)
 
 
+def absolute(values: Number) -> Array:
+    return _library(values).abs(values)
+
+
 def exp(values: Number) -> Array:
     return _library(values).exp(values)
 
@@ -140,7 +144,7 @@ def ratio(numerator: Number, denominator: Number) -> Array:
 
 def mean_growth(force: Number) -> Array:
     """(exp(force) - 1) / force. The series keeps two derivatives exact through zero."""
-    small = abs(force) < 1e-3
+    small = absolute(force) < 1e-3
     safe = where(small, 1.0, force)
     series = 1 + force / 2 * (1 + force / 3 * (1 + force / 4 * (1 + force / 5)))
     return where(small, series, expm1(safe) / safe)

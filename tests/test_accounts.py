@@ -259,7 +259,7 @@ def test_ias_19_spreads_a_back_loaded_formula_evenly():
             )
         )
 
-    # Unit credit spreads a rising or capped formula evenly, so it agrees here and not where a cap ends accrual.
+    # Unit credit spreads a rising or capped formula evenly, so it agrees unless a cap ends accrual.
     rising = measured(**{"benefit.accrual_steps": [{"from_service": 10, "accrual": 0.03}]})
     capped = measured(**{"benefit.cap": 0.4})
     assert rising.ias19["obligation"] == pytest.approx(rising.low_default_risk["liability"])

@@ -94,8 +94,9 @@ def _check(calculation: Calculation, terms: Gasb67) -> None:
 def _all_contributions(future: Future, terms: Gasb67, policy: Policy | None) -> NDArray[np.float64]:
     """On the pay of members and entrants together, valued at the start of each year."""
     if terms.contribution_rate is None and policy is not None:
-        return course(future, policy.model_copy(update={"expected_return": None}), HORIZON).contributions
-    return (terms.contribution_rate or 0.0) * future.assumed.series("base_valued")[:HORIZON]
+        as_assumed = policy.model_copy(update={"expected_return": None})
+        return np.asarray(course(future, as_assumed, HORIZON).contributions)
+    return (terms.contribution_rate or 0.0) * np.asarray(future.assumed.series("base_valued"))[:HORIZON]
 
 
 def _flows(timeline: Timeline, contributions: NDArray[np.float64], rate: float) -> Flows:

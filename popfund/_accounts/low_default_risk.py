@@ -26,7 +26,7 @@ def low_default_risk(calculation: Calculation, interest: Interest) -> dict[str, 
         "method": method,
         "liability": at_low_risk,
         "funding_liability": float(liability(funding, method)),
-        "funded_ratio": _ratio(assets(funding), at_low_risk) if plan.has_fund else None,
+        "funded_ratio": _ratio(float(assets(funding)), at_low_risk) if plan.has_fund else None,
         "maturity": _maturity(calculation, funding, method),
     }
 

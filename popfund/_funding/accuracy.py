@@ -24,8 +24,8 @@ def _totals_and_sizes(timeline: Timeline, methods: Iterable[str]) -> list[tuple[
     whole_cost = benefits / values.chargeable if values.chargeable else 0.0
     pairs = [*((total, total) for total in totals), (values.standard_contribution, whole_cost)]
     for rate, liability in (cost(timeline, method) for method in methods):
-        pairs.append((rate, max(abs(rate), 1e-6 * abs(whole_cost))))
-        pairs.append((liability, max(abs(liability), 0.01 * abs(values.pv_benefits_members))))
+        pairs.append((rate, max(abs(float(rate)), 1e-6 * abs(float(whole_cost)))))
+        pairs.append((liability, max(abs(float(liability)), 0.01 * abs(float(values.pv_benefits_members)))))
     return [(float(total), abs(float(size))) for total, size in pairs]
 
 
@@ -39,8 +39,8 @@ def warnings(layout: Layout, error: float) -> list[str]:
         return []
     if layout.by_level_of_pay:  # two solves can then be wrong alike, so the gap is no bound
         return [
-            f"totals may be out by {error:.3%} or more, where the standard is {TOTAL_ACCURACY:.2%}, since many "
-            "members' pay is near a limit in money; set solver.each_member = true"
+            f"totals may be out by {error:.3%} or more, where the standard is {TOTAL_ACCURACY:.2%}, "
+            "since many members' pay is near a limit in money; set solver.each_member = true"
         ]
     return [
         f"totals may be out by as much as {error:.3%}, where the standard is {TOTAL_ACCURACY:.2%}; "

@@ -23,8 +23,9 @@ def about_provisions(layout: Layout, bases: list[Basis]) -> list[str]:
         restated = benefit.formula == "cash_balance" and {"balance", "accrued_pension"} <= plan.holdings
         if restated and "accrued_pension" not in plan.settings.members.model_fields_set:
             warnings.append(
-                f"{plan.members['actives'].source}: accrued_pension is taken to be the balance stated as a pension, "
-                'and is not paid again; set members.accrued_pension = "in_balance" to confirm, or "beside_balance"'
+                f"{plan.members['actives'].source}: accrued_pension is taken to be the balance stated as "
+                'a pension, and is not paid again; set members.accrued_pension = "in_balance" to confirm, '
+                'or "beside_balance"'
             )
         participants = any(in_drop(members, status).any() for status, members in plan.members.items())
         if participants and benefit.drop is not None and benefit.drop.funded_to == "exit":
@@ -74,13 +75,13 @@ def about_later_valuations(layout: Layout, stress: Stress) -> list[str]:
         built_up = ["balance", *(["accrued_pension"] if benefit.formula == "career_average" else [])]
         if part.status in SERVING and part.batch.pay is None and not linear_in(benefit, built_up):
             warnings.append(
-                "under [experience], later liabilities may be out where a member's balance or pension decides what "
-                "they take, since they are scaled from the assumed one; for a file of single members, "
-                "set solver.each_member = true"
+                "under [experience], later liabilities may be out where a member's balance or pension "
+                "decides what they take, since they are scaled from the assumed one; for a file of single "
+                "members, set solver.each_member = true"
             )
     if layout.limited_entrants:
         warnings.append(
-            "under [experience], the cash flow method's later contributions may be out: it scales the value of "
-            "entrants still to come with their pay, though a limit in money applies to them"
+            "under [experience], the cash flow method's later contributions may be out: it scales the "
+            "value of entrants still to come with their pay, though a limit in money applies to them"
         )
     return warnings

@@ -45,7 +45,7 @@ def contribution(timeline: Timeline, policy: Policy, method: str) -> Contributio
     actuarial = actuarial_value_today(policy, values.assets)
     normal_cost = rate * payroll[0]
     if timeline.settings.timing.yearly and method in ("unit_credit", "traditional_unit_credit"):
-        # This rate is the coming year's whole cost over today's pay, so it already allows for exits and interest.
+        # This rate is the coming year's whole cost over today's pay, so it allows for exits and interest.
         expenses = timeline.settings.expenses.share_of_pay
         normal_cost = (rate - expenses) * values.base + expenses * payroll[0]
     if method in ABSORBING:
@@ -56,7 +56,7 @@ def contribution(timeline: Timeline, policy: Policy, method: str) -> Contributio
     else:
         pay_growth = timeline.settings.economy.salary_growth * timeline.layout.plan.salaried
         discount = timeline.discount[: policy.longest_period + 1]
-        amortization = first_payment(policy, owed - actuarial, discount, payroll, pay_growth)
+        amortization = first_payment(policy, owed - actuarial, discount, payroll, xp.asarray(pay_growth))
     total = (
         normal_cost + amortization if policy.statutory_rate is None else policy.statutory_rate * payroll[0]
     )

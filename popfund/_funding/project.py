@@ -34,15 +34,18 @@ def project(plan: PlanSource, *, years: int = 50) -> Projection:
 def projected(calculation: Calculation, future: Future, years: int) -> Projection:
     timeline = future.actual
     today = equation(future.assumed)
-    series = {name: path[: years + (not name.endswith("_paid"))] for name, path in paths(timeline).items()}
+    # Amounts paid belong to years, and the rest to their starts and ends, of which there is one more.
+    series: dict[str, Any] = {
+        name: path[: years if name.endswith("_paid") else years + 1] for name, path in paths(timeline).items()
+    }
     if future.stressed:
         path = follow(future, "cash_flow", years + (timeline.years > years))
         rate = np.nan_to_num(np.append(path.contribution_rate, path.contribution_rate[-1]))[: years + 1]
         series["contribution_rate"] = rate * series["base_rate"]
         series |= {"contributions_paid": path.contributions_paid[:years], "fund": path.fund[: years + 1]}
 
-    def paid(causes: tuple[str, ...], status: str | None = None) -> Any:
-        return sum(timeline.series(f"cash/{cause}", status)[:years] for cause in causes)
+    def paid(causes: tuple[str, ...], status: str | None = None) -> np.ndarray:
+        return np.sum([timeline.series(f"cash/{cause}", status)[:years] for cause in causes], axis=0)
 
     return Projection(
         standard_contribution=float(today.standard_contribution) if today.chargeable else None,
@@ -60,7 +63,8 @@ def projected(calculation: Calculation, future: Future, years: int) -> Projectio
 
 
 def _surfaces(timeline: Timeline, years: int) -> dict[str, Any]:
-    population, service = (timeline.series(name)[: years + 1] for name in ("population", "service"))
+    population = timeline.series("population")[: years + 1]
+    service = timeline.series("service")[: years + 1]
     if population.ndim == 1:
         population = service = np.zeros((years + 1, 0))
     # When everyone leaves, the solver keeps a trace of them, which is nobody.

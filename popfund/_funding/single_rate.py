@@ -49,6 +49,6 @@ def _delay(paid: Array, valued: Array, forward: Array) -> Array:
     lost = xp.log1p(xp.ratio(paid - valued, valued))
     delay = xp.minimum(xp.maximum(xp.ratio(lost, forward), 0.0), 1.0)
     # A year with no interest shows nothing, and is taken to be like the others.
-    telling = abs(forward) > NO_INTEREST
+    telling = xp.absolute(forward) > NO_INTEREST
     usual = xp.ratio((delay * paid * telling).sum(), (paid * telling).sum())
     return xp.where(telling, delay, usual)

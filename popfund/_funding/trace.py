@@ -1,7 +1,7 @@
 """One member's valuation, year by year."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,16 +39,18 @@ def trace(plan: PlanSource, member: str | int | Mapping[str, Any]) -> Trace:
     values = rows.by_row(
         calculation, calculation.each_part(Wanted(methods, by_life=True)), rows.measures_of(methods)
     )
-    years, benefits = [], []
+    years = []
+    benefits: list[dict[str, Any]] = []
     for part in calculation.layout.parts:
         engine = calculation.engines[part.of]
         weights = engine.allocated(part)
         weight = float(weights["count"].sum())
         if not weight:
             continue
+        parts: Sequence[dict[str, Any]]
         if status == "actives":
             active = one_life.Active(
-                engine.workforce(part.batch, engine.outlook), weights["pay"].sum() / weight
+                engine.workforce(part.batch, engine.outlook), float(weights["pay"].sum() / weight)
             )
             table = active.service_table()
             parts = active.benefits()
@@ -59,9 +61,9 @@ def trace(plan: PlanSource, member: str | int | Mapping[str, Any]) -> Trace:
             "sex": None if part.of.sex is None else ("male", "female")[part.of.sex],
         }
         years.append(whose | {"weight": weight} | table)
-        benefits += [
-            whose | {"weight": weight} | p | {"present_value": weight * p["present_value"]} for p in parts
-        ]
+        for benefit in parts:
+            present_value = weight * benefit["present_value"]
+            benefits.append(whose | {"weight": weight} | benefit | {"present_value": present_value})
     return Trace(
         member=rows.member_values(calculation, values, methods).row(0, named=True),
         years=years,

@@ -37,7 +37,10 @@ def mismatches(plan: "Contents") -> Iterator[str]:
         if (entrants.youngest_age or 0) >= (
             age := min(t.benefit.retirement_age for t in plan.terms.values())
         ):
-            yield f"entrants.youngest_age: found {entrants.youngest_age:g}; allowed: below the retirement age, {age:g}"
+            yield (
+                f"entrants.youngest_age: found {entrants.youngest_age:g}; "
+                f"allowed: below the retirement age, {age:g}"
+            )
         if plan.salaried and entrants.salary is None:
             yield "entrants.salary: missing; the benefit depends on pay"
     yield from _unsupported(plan)

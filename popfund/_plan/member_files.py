@@ -63,7 +63,8 @@ def read_census(settings: PlanFile, files: Files, needs: Needs, problems: Proble
     if settings.members.drop is not None:
         with problems.gathering():
             census = read("pensioners", settings.members.drop)
-            whole.members.update({"drop": rows for rows in census.members.values()})
+            for rows in census.members.values():
+                whole.members["drop"] = rows
             whole.left_out.extend(census.left_out)
             whole.readings.extend(census.readings)
     actives = whole.members.get("actives")

@@ -16,8 +16,10 @@ class ShareBySex(Section):
 
 
 def _kind_of_share(value: object) -> str:
+    if isinstance(value, ShareBySex):
+        return "<sexes>"
     if not isinstance(value, dict):
-        return {ShareBySex: "<sexes>", Rates: "<rates>"}.get(type(value), "<number>")
+        return "<rates>" if isinstance(value, Rates) else "<number>"
     by_sex = value.keys() & {"male", "female"} and not any(isinstance(part, dict) for part in value.values())
     return "<sexes>" if by_sex else "<rates>"
 

@@ -60,6 +60,7 @@ class Function(NamedTuple):
         columns = [xp.broadcast_to(values, shape).reshape(-1) for values in points]
         if xp.in_jax(*columns, *self.parameters.values()):
             # Where it is not needed it is read at a point where it is, so that no NaN reaches a derivative.
+            first_defined = jax.numpy.argmax(defined)
             safe = [xp.where(needed.ravel(), column, column[chosen[0]]) for column in columns]
             return _vectorised(self.formula)(safe, dict(self.parameters)).reshape(shape) * needed
         at = [np.asarray(column[chosen], float) for column in columns]
@@ -74,8 +75,9 @@ class Function(NamedTuple):
             import jax
 
             trial = _vectorised(self.formula)(columns, jax.lax.stop_gradient(dict(self.parameters)))
-            defined = jax.numpy.isfinite(trial) & (trial >= self.least)
-            safe = [xp.where(defined, column, xp.take(column, defined.argmax())) for column in columns]
+            defined: Array = jax.numpy.isfinite(trial) & (trial >= self.least)
+            first_defined = jax.numpy.argmax(defined)
+            safe = [xp.where(defined, column, xp.take(column, first_defined)) for column in columns]
             values = _vectorised(self.formula)(safe, dict(self.parameters))
         else:
             values = self.unchecked(*columns)

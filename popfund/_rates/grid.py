@@ -131,7 +131,7 @@ class Evaluator:
             return grid._replace(rate=-xp.expm1(-rates.force - zeros)[:, None, None])
         if (law := rates.makeham) is not None:
             growth = xp.log(law.c)
-            level = abs(growth) < 1e-6
+            level = xp.absolute(growth) < 1e-6
             over_year = xp.where(level, 1 + growth / 2, xp.expm1(growth) / xp.where(level, 1.0, growth))
             growing = law.b * xp.exp(growth * ages) * over_year
             force = law.a + growing
