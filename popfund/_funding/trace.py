@@ -62,7 +62,7 @@ def trace(plan: PlanSource, member: str | int | Mapping[str, Any]) -> Trace:
         }
         years.append(whose | {"weight": weight} | table)
         for benefit in parts:
-            present_value = weight * benefit["present_value"]
+            present_value = weight * np.asarray(benefit["present_value"])
             benefits.append(whose | {"weight": weight} | benefit | {"present_value": present_value})
     return Trace(
         member=rows.member_values(calculation, values, methods).row(0, named=True),

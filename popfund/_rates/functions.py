@@ -60,7 +60,6 @@ class Function(NamedTuple):
         columns = [xp.broadcast_to(values, shape).reshape(-1) for values in points]
         if xp.in_jax(*columns, *self.parameters.values()):
             # Where it is not needed it is read at a point where it is, so that no NaN reaches a derivative.
-            first_defined = jax.numpy.argmax(defined)
             safe = [xp.where(needed.ravel(), column, column[chosen[0]]) for column in columns]
             return _vectorised(self.formula)(safe, dict(self.parameters)).reshape(shape) * needed
         at = [np.asarray(column[chosen], float) for column in columns]

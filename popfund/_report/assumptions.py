@@ -131,13 +131,6 @@ def _benefits(plan: Contents, terms: Terms) -> Lines:
         yield LINKED.get(name, f"{label(name)} follows"), _link(link)
 
 
-def _men(share: float | MaleShares) -> str:
-    if not isinstance(share, MaleShares):
-        return percent(share)
-    by_status = share.model_dump(exclude_none=True)
-    return ", ".join(f"{percent(men)} of {status}" for status, men in by_status.items())
-
-
 def _hiring(entrants: Entrants) -> str:
     if entrants.pattern == "closed" or entrants.surplus == -1:
         return "none"
