@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from popfund._examples import example
     from popfund._funding.check import check
     from popfund._funding.compare import compare
-    from popfund._funding.model import model
     from popfund._funding.project import project
     from popfund._funding.sensitivity import sensitivity
     from popfund._funding.trace import trace
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from popfund._page.explore import explore
     from popfund._plan.plan import Plan
     from popfund._policy.long_run import policy
+    from popfund._policy.model import model
     from popfund._policy.simulate import simulate
     from popfund._policy.smooth import smooth
     from popfund._report.report import report
@@ -110,7 +110,7 @@ _HOMES = {
     "explore": "_page.explore",
     "init": "_starter.init",
     "measures": "_accounts.measures",
-    "model": "_funding.model",
+    "model": "_policy.model",
     "options": "_options.options",
     "policy": "_policy.long_run",
     "project": "_funding.project",

@@ -22,7 +22,16 @@ from popfund._readers.document import overlaid
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-PROGRESS = ("Compiling", "Wrote", "Solving", "Differentiating", "Repricing")
+PROGRESS = (
+    "Simulating",
+    "Ranking",
+    "Finding",
+    "Compiling",
+    "Wrote",
+    "Solving",
+    "Differentiating",
+    "Repricing",
+)
 
 
 def blocks(page):

@@ -225,3 +225,16 @@ def test_payments_that_follow_the_projected_payroll():
     assert (found.warnings, found.funded_ratio["mean"][-1]) == ([], pytest.approx(1, abs=1e-4))
     stated = popfund.value(closed.with_changes({"policy.level": "projected_payroll"}), method="unit_credit")
     assert stated.method["contribution"]["amortization_rate"] == pytest.approx(level[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["aggregate", "cash_flow", "attained_age"])
+def test_the_funding_period_counts_the_benefits_of_entrants(method):
+    def period(rate, funded_ratio=0.8):
+        policy = {"method": method, "volatility": 0.0, "statutory_rate": rate}
+        return simulated(policy, {"fund.funded_ratio": funded_ratio}, years=5, paths=1).funding_period
+
+    # The normal cost is 2.993 a head, so 1 more is a continuous annuity of 1,000 a year.
+    assert period(3.993156148) == pytest.approx(-np.log1p(-0.03 * 0.2 * 49458.4467 / 1000) / 0.03, abs=0.01)
+    assert period(2.9) == np.inf
+    assert period(2.0, funded_ratio=1.05) == np.inf  # a surplus that does not last
+    assert period(3.0, funded_ratio=1.05) == 0

@@ -73,3 +73,24 @@ def test_inflation_under_experience_moves_pay_and_the_linked_rates():
 def test_bad_links_are_refused(changes, message):
     with pytest.raises(popfund.InputError, match=message):
         plan(LINKED | changes)
+
+
+def test_sensitivity_moves_pay_and_linked_rates_as_one_lever():
+    members = {
+        "members.actives": {"age": [50.0], "service": [20.0], "salary": [5e4], "sex": ["F"]},
+        "entrants": None,
+    }
+    linked = plan(LINKED | members | {"economy.pension_increases": 0.013, "economy.salary_growth": 0.04})
+
+    def liability(inflation):
+        moved = {
+            "economy.inflation": inflation,
+            "economy.salary_growth": 1.04 * (1 + inflation) / 1.03 - 1,
+            "economy.pension_increases": 0.013 + 0.5 * (inflation - 0.03),
+        }
+        return popfund.value(linked.with_changes(moved)).accrued_liability
+
+    (lever,) = (e for e in popfund.sensitivity(linked).effects if e["key"] == "economy.inflation")
+    assert lever["accrued_liability"]["up"] == pytest.approx(liability(0.04) - liability(0.03), rel=1e-4)
+    slope = (liability(0.0301) - liability(0.0299)) / 0.0002
+    assert lever["accrued_liability"]["estimate"] == pytest.approx(0.01 * slope, rel=1e-4)

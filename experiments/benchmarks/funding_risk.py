@@ -1,16 +1,25 @@
-"""100,000 paths over 100 years, against the same simulation in vectorised NumPy."""
+"""Simulations of returns alone, and of every risk on real members, against the same in NumPy."""
 
 import os
 import tempfile
+from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 from measure import agree, apart, fastest, verdict
+from whole_process import IMPORT_JAX, POPFUND, beside
 
 import popfund
+from popfund._funding.loops import mapped
 from popfund._plan.plan import contents
 from popfund._policy.course import future_for
+from popfund._policy.simulate import trial_of
+from popfund._policy.trial import COHORT_PATHS
+from popfund._risk import members
+from popfund._risk.paths import outcomes
+from popfund._risk.scenarios import batches
 
 PATHS, YEARS, AVERAGING, AMORTIZATION, VOLATILITY, CORRIDOR = 100_000, 100, 5, 15, 0.11, 0.2
 POLICY = {
@@ -88,3 +97,46 @@ def simulation() -> None:
     print(f"  {theirs / ours:.2f} if popfund alone is charged {projecting:.2f} s for projecting the plan")
     verdict("peak GB", peak, most=1)
     print(f"  {compiling:.2f} in a process that also compiles the solver")
+
+
+def _a_year_in_closed_form(amounts: Any, awards: Any, force: Any) -> Any:
+    half_year = np.exp(-force / 2)
+    return (amounts * half_year + awards) * half_year
+
+
+def _paths_alone(paths: int, *, in_numpy: bool) -> tuple[float, Any]:
+    """The time for the paths, once the plan is projected, and the mean fund in each year.
+
+    The model is written in operations that NumPy has too, so the NumPy loop is the same code uncompiled.
+    """
+    _, trial = trial_of(contents(popfund.example("public")), 50, paths, 0)
+    design = mapped(np.asarray, trial.prepare())
+
+    def funds(batch: slice) -> Any:
+        events = trial.events(trial.scenario(batch))
+        if not in_numpy:
+            return trial.run(events).fund
+        starts = range(0, batch.stop - batch.start, COHORT_PATHS)
+        pieces = (mapped(lambda values, at=at: values[:, at : at + COHORT_PATHS], events) for at in starts)
+        with mock.patch.object(members, "a_year_later", _a_year_in_closed_form):
+            return np.hstack([outcomes(trial.memory, design, piece).fund for piece in pieces])
+
+    return fastest(lambda: np.mean([funds(batch).mean(axis=1) for batch in batches(paths)], axis=0), 1)
+
+
+def every_risk() -> None:
+    command = (*POPFUND, "simulate", popfund.example("public"), "--years", "50", "--paths")
+    with tempfile.TemporaryDirectory() as folder:
+        cache = Path(folder) / "cache"
+        seconds, peak, importing = beside([(*command, "10000")] * 3, IMPORT_JAX, cache)
+        longer, higher, _ = beside([(*command, "100000")], IMPORT_JAX, cache)
+    print(f"10,000 paths of 50 years on public, with every risk and two sharing rules: {seconds:.1f} s")
+    verdict("times the import", seconds / importing, most=10)
+    verdict("peak GB", peak, most=1.5)
+    print(f"  100,000 paths: {longer:.1f} s and {higher:.2f} GB")
+    (ours, mean), _ = apart(partial(_paths_alone, 10_000, in_numpy=False))
+    (more, _), _ = apart(partial(_paths_alone, 40_000, in_numpy=False))
+    (theirs, expected), _ = apart(partial(_paths_alone, 10_000, in_numpy=True))
+    agree("the mean funds", np.abs(mean / expected - 1).max(), 1e-3)
+    print(f"  the paths alone, on one thread: {ours:.1f} s; as a NumPy loop, {theirs:.1f} s")
+    verdict("time for four times the paths, over four", more / ours / 4, most=1.2)

@@ -30,6 +30,7 @@ if __name__ == "__main__":
         "scaling": in_memory.scaling,
         "census": lambda: apart(in_memory.census),
         "simulation": funding_risk.simulation,
+        "risks": funding_risk.every_risk,
         "page": live_page.page,
     }
     if unknown := set(arguments.parts) - parts.keys():

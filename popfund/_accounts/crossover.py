@@ -43,7 +43,7 @@ def crossover(
     def discounted(amounts: NDArray[np.float64], rates: float | NDArray[np.float64]) -> NDArray[np.float64]:
         return amounts * (1 + rates) ** -(years + 0.5)
 
-    fund_today = np.asarray(rolled_forward(np.asarray(assets), discounted(net_inflow, rate), np.ones(())))
+    fund_today = np.asarray(rolled_forward(assets, discounted(net_inflow, rate), 1.0))
     fund = fund_today * (1 + rate) ** np.arange(len(fund_today))
     still_to_pay = np.cumsum(discounted(benefits, rate)[::-1])[::-1]
     # A plan funded exactly spends its last dollar on its last member, which is not running out.

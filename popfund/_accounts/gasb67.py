@@ -7,15 +7,17 @@ from numpy.typing import NDArray
 
 from popfund._accounts.crossover import Crossover, crossover
 from popfund._accounts.repricing import repriced_liability
+from popfund._algebra import Array
 from popfund._arrays.basis import forward_force
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, loading
-from popfund._funding.revaluation import Future, look_ahead
+from popfund._funding.revaluation import Future, look_ahead, per
 from popfund._plan.measures import Gasb67
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._policy.course import course, method_of
+from popfund._risk.design import for_paths
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
 
@@ -37,8 +39,10 @@ def gasb67(calculation: Calculation, terms: Gasb67) -> dict[str, Any]:
     policy = plan.settings.policy
     rate = _expected_return(plan)
     years = HORIZON + (policy.longest_period if policy else 0)
-    future = look_ahead(calculation, Wanted(cash=True), years, ["entry_age", method_of(plan)])
-    flows = _flows(future.assumed, _all_contributions(future, terms, policy), rate)
+    future = look_ahead(
+        calculation, for_paths(Wanted(cash=True), plan, HORIZON), years, ["entry_age", method_of(plan)]
+    )
+    flows = _flows(future.assumed, *_as_funded(future, terms, policy), rate)
     fund = float(assets(future.assumed))
     net_inflow = flows.contributions - flows.benefits - flows.expenses
     test = crossover(fund, net_inflow, flows.benefits, rate, terms.bond_rate)
@@ -91,15 +95,17 @@ def _check(calculation: Calculation, terms: Gasb67) -> None:
         raise InputError(f"{plan.label}: measures.gasb67.contribution_rate: missing; give it, or a [policy]")
 
 
-def _all_contributions(future: Future, terms: Gasb67, policy: Policy | None) -> NDArray[np.float64]:
-    """On the pay of members and entrants together, valued at the start of each year."""
-    if terms.contribution_rate is None and policy is not None:
-        as_assumed = policy.model_copy(update={"expected_return": None})
-        return np.asarray(course(future, as_assumed, HORIZON).contributions)
-    return (terms.contribution_rate or 0.0) * np.asarray(future.assumed.series("base_valued"))[:HORIZON]
+def _as_funded(future: Future, terms: Gasb67, policy: Policy | None) -> tuple[Array, Array]:
+    """Contributions for members and entrants, and the share of projected benefits that [sharing] grants."""
+    if terms.contribution_rate is not None or policy is None:
+        payroll = future.assumed.series("base_valued")[:HORIZON]
+        return (terms.contribution_rate or 0.0) * payroll, np.ones(HORIZON)
+    followed = course(future, policy, HORIZON, earning_as_assumed=True)
+    projected = future.assumed.series("benefits_valued")[:HORIZON]
+    return followed.contributions, per(followed.benefits, projected, 1.0)
 
 
-def _flows(timeline: Timeline, contributions: NDArray[np.float64], rate: float) -> Flows:
+def _flows(timeline: Timeline, contributions: Array, granted: Array, rate: float) -> Flows:
     expenses = timeline.settings.expenses
     all_pay = timeline.series("base_valued")[:HORIZON]
     entrants_pay = timeline.entrants("base_valued")[:HORIZON]
@@ -108,7 +114,7 @@ def _flows(timeline: Timeline, contributions: NDArray[np.float64], rate: float) 
     for_entrants = contributions * entrants_pay / np.where(all_pay > 0, all_pay, np.inf)
     # What is paid for those who join later counts only above their own cost.
     for_members = contributions - np.minimum(for_entrants, entrants_cost)
-    benefits = (timeline.series("benefits_valued") - timeline.entrants("benefits_valued"))[:HORIZON]
+    benefits = (timeline.series("benefits_valued") - timeline.entrants("benefits_valued"))[:HORIZON] * granted
     running_costs = expenses.share_of_benefits * benefits + expenses.share_of_pay * (all_pay - entrants_pay)
     half_year = np.sqrt(1 + rate)
     return Flows(for_members * half_year, benefits * half_year, running_costs * half_year)

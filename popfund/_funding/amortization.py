@@ -1,34 +1,36 @@
 """How a funding policy pays off a deficit. Payments are in advance, and discounted to the valuation date."""
 
+import math
+
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._plan.policy import Policy
 
 TRACE_OF_PAYROLL = 1e-9  # keeps a layer payable after the last member has gone
 
 
-def actuarial_value(market: Array, deferred_losses: Array, corridor: Array | None) -> Array:
+def actuarial_value(market: Number, deferred_losses: Number, corridor: Number | None) -> Number:
     if corridor is None:
         return market + deferred_losses
-    reach = corridor * abs(market)
-    return market + xp.minimum(xp.maximum(deferred_losses, -reach), reach)
+    reach = corridor * xp.maximum(market, -market)
+    return market + xp.clip(deferred_losses, -reach, reach)
 
 
-def actuarial_value_today(policy: Policy, assets: Array) -> Array:
-    return actuarial_value(assets, sum(policy.deferred_losses), policy.corridor)
+def actuarial_value_today(policy: Policy, assets: Number) -> Array:
+    return xp.asarray(actuarial_value(assets, math.fsum(policy.deferred_losses), policy.corridor))
 
 
-def payment_shape(policy: Policy, discount: Array, payroll: Array, pay_growth: Array) -> Array:
+def payment_shape(policy: Policy, discount: Array, payroll: Array, pay_growth: Number) -> Array:
     """Each year's payment for a first one of 1. `payroll` is as projected."""
     years = np.arange(len(discount))
     if policy.level == "projected_payroll":
         projected = xp.ratio(xp.take(payroll, np.minimum(years, len(payroll) - 1)), payroll[0])
         return discount * xp.where(payroll[0] > 0, xp.maximum(projected, TRACE_OF_PAYROLL), 1.0)
-    rise = policy.amortization_growth
-    if rise is None:
-        rise = pay_growth if policy.level == "share_of_pay" else 0.0
+    rise = pay_growth if policy.level == "share_of_pay" else 0.0
+    if policy.amortization_growth is not None:
+        rise = policy.amortization_growth
     return discount * xp.exp(xp.log1p(rise) * years)
 
 
@@ -37,12 +39,12 @@ def annuities(shape: Array, period: int, starts: int = 1) -> Array:
     return xp.take(shape, np.arange(starts)[:, None] + np.arange(period)).sum(axis=1)
 
 
-def level_payments(balance: Array, years: int, shape: Array) -> Array:
+def level_payments(balance: Number, years: int, shape: Array) -> Array:
     """The payments that clear a balance, each in proportion to its year's `shape`."""
     return balance * shape * (np.arange(len(shape)) < years) / annuities(shape, years)
 
 
-def layer_payments(policy: Policy, deficit: Array, shape: Array) -> Array:
+def layer_payments(policy: Policy, deficit: Number, shape: Array) -> Array:
     """The payments on the layers that exist today, and on the rest of today's deficit."""
     rest = deficit - sum(layer.balance for layer in policy.layers)
     payments = level_payments(rest, policy.initial_years or policy.amortization_years, shape)
@@ -52,7 +54,7 @@ def layer_payments(policy: Policy, deficit: Array, shape: Array) -> Array:
 
 
 def first_payment(
-    policy: Policy, deficit: Array, discount: Array, payroll: Array, pay_growth: Array
+    policy: Policy, deficit: Number, discount: Array, payroll: Array, pay_growth: Number
 ) -> Array:
     return layer_payments(policy, deficit, payment_shape(policy, discount, payroll, pay_growth))[0]
 

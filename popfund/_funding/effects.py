@@ -12,6 +12,8 @@ from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.derivatives import Inputs
 from popfund._funding.dotted_keys import SHIFT, Key
+from popfund._plan.plan import Contents
+from popfund._plan.prices import INFLATION, inflation_lever
 from popfund._progress import reporting
 from popfund._solver.memory import Memory
 
@@ -31,6 +33,7 @@ BY_THE_POINT = (
     "force",
     "extra_force",
 )
+NUDGE = 1e-6
 Derivatives = Mapping[str, Mapping[str, float]]  # by result, then key
 
 
@@ -38,6 +41,23 @@ class Change(NamedTuple):
     key: Key
     description: str
     step: float
+    with_prices: bool = False  # pay and every linked rate move too
+
+    def keys(self, plan: Contents, step: float) -> dict[str, float]:
+        """Each key that moves, with its value after a step."""
+        number = self.key.number
+        return (
+            inflation_lever(plan, number.value + step)
+            if self.with_prices
+            else {number.name: number.value + step}
+        )
+
+    def slopes(self, plan: Contents) -> dict[str, float]:
+        """How far each key moves for 1."""
+        if not self.with_prices:
+            return {self.key.number.name: 1.0}
+        before = self.keys(plan, 0.0)
+        return {name: (after - before[name]) / NUDGE for name, after in self.keys(plan, NUDGE).items()}
 
 
 def effects(
@@ -52,7 +72,10 @@ def effects(
     shown = [name for name in SHOWN if name in derivatives]
 
     def estimates(change: Change) -> dict[str, float]:
-        return {name: derivatives[name][change.key.number.name] * change.step for name in shown}
+        slopes = change.slopes(calculation.plan).items()
+        return {
+            name: change.step * sum(derivatives[name][key] * slope for key, slope in slopes) for name in shown
+        }
 
     changes = [
         change
@@ -65,9 +88,9 @@ def effects(
     before = Calculation(calculation.plan, refinement=calculation.refinement, memory=memory).figures(methods)
     memory.settled = True
 
-    def repriced(key: Key, step: float) -> dict[str, float]:
+    def repriced(change: Change, step: float) -> dict[str, float]:
         with suppress(InputError):
-            plan = calculation.plan.changed({key.number.name: key.number.value + step})
+            plan = calculation.plan.changed(change.keys(calculation.plan, step))
             after = Calculation(plan, refinement=calculation.refinement, memory=memory).figures(methods)
             pairs = {name: (before[name], after[name]) for name in shown}
             return {
@@ -78,8 +101,8 @@ def effects(
     listed = []
     for place, change in enumerate(reporting(changes, "Repricing")):
         wanted = most_repriced is None or place < most_repriced
-        up = repriced(change.key, change.step) if wanted else {}
-        down = repriced(change.key, -change.step) if wanted else {}
+        up = repriced(change, change.step) if wanted else {}
+        down = repriced(change, -change.step) if wanted else {}
         by_result = {
             name: {"estimate": estimate, "up": up.get(name), "down": down.get(name)}
             for name, estimate in estimates(change).items()
@@ -92,6 +115,14 @@ def effects(
 
 def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
     changes = [change for key in keys if (change := _working_unit(key, chosen=chosen))]
+    names = {key.number.name for key in keys}
+    for place, change in enumerate(changes):
+        if change.key.number.name == INFLATION:
+            lever = Change(
+                change.key, "Inflation, with pay and linked rates, +1 point", change.step, with_prices=True
+            )
+            alone = change._replace(description="Inflation, in linked rates alone, +1 point")
+            changes[place] = lever if not chosen and lever.slopes(calculation.plan).keys() <= names else alone
     lives = f"decrements.{calculation.plan.settings.decrements.source_of('pensioner_mortality')}.multiplier"
     for key in keys:
         if key.number.name == lives and (years := _years_of_life_gained(calculation, key)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._funding.amortization import (
     actuarial_value,
     actuarial_value_today,
@@ -33,12 +33,12 @@ class FundingRules(NamedTuple):
     """A policy's constants."""
 
     averaging: Array
-    weight: Array  # the share of deferred losses that stays deferred; 1 for arithmetic smoothing
-    recognised: Array  # the share of recent losses recognised each year; 0 for exponential smoothing
-    corridor: Array | None
+    weight: Number  # the share of deferred losses that stays deferred; 1 for arithmetic smoothing
+    recognised: Number  # the share of recent losses recognised each year; 0 for exponential smoothing
+    corridor: Number | None
     amortization: Array
-    statutory_rate: Array | None
-    floor: Array | None
+    statutory_rate: Number | None
+    floor: Number | None
 
 
 class PolicyYear(NamedTuple):
@@ -70,7 +70,7 @@ def grown(fund: Array, flow: Array, growth: Array) -> Array:
     return (fund + flow) * growth
 
 
-def rolled_forward(assets: Array, flows: Array, growth: Array) -> Array:
+def rolled_forward(assets: Number, flows: Array, growth: Number) -> Array:
     """The fund today and at the end of each year, where the flows are known in advance."""
 
     def one_year(fund: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -85,7 +85,7 @@ def funding_rules(policy: Policy) -> FundingRules:
     arithmetic = policy.weight is None
     return FundingRules(
         averaging=np.array(averaging),
-        weight=1.0 if arithmetic else policy.weight,
+        weight=1.0 if policy.weight is None else policy.weight,
         recognised=1 / averaging if arithmetic else 0.0,
         corridor=policy.corridor,
         amortization=np.array(float(policy.amortization_years)),
@@ -99,8 +99,9 @@ def policy_years(
 ) -> PolicyYear:
     """`shape` is from `payment_shape`, and runs on past `years` for the last layers."""
     nothing = np.zeros(years)
-    old_payments = np.zeros(len(shape))
-    per_layer = spread = nothing
+    old_payments: Array = np.zeros(len(shape))
+    per_layer: Array = nothing
+    spread: Array = nothing
     if amortizes:
         per_debt = 1 / annuities(shape, policy.amortization_years, years)
         # Under a statutory rate no layers are kept, and this is only a yardstick for that rate.
@@ -122,7 +123,7 @@ def policy_years(
     )
 
 
-def opened(assets: Array, paths: int, memory: int) -> Books:
+def opened(assets: Number, paths: int, memory: int) -> Books:
     """`memory` is longer than the periods of averaging and amortization."""
     nothing = np.zeros(paths)
     losses, layers = np.zeros((2, memory, paths))
@@ -130,7 +131,7 @@ def opened(assets: Array, paths: int, memory: int) -> Books:
 
 
 def smoothed(rules: FundingRules, year: PolicyYear, books: Books) -> Array:
-    return actuarial_value(books.fund, books.deferred + year.old_losses, rules.corridor)
+    return xp.asarray(actuarial_value(books.fund, books.deferred + year.old_losses, rules.corridor))
 
 
 def amortized(rules: FundingRules, year: PolicyYear, books: Books, demand: Demand) -> tuple[Books, Array]:
@@ -146,7 +147,7 @@ def amortized(rules: FundingRules, year: PolicyYear, books: Books, demand: Deman
     return books._replace(owed=books.owed + uncovered - instalment, paying=paying, layers=layers), asked
 
 
-def contribution(rules: FundingRules, asked: Array, base: Array, added_rate: Array = 0.0) -> Array:
+def contribution(rules: FundingRules, asked: Array, base: Array, added_rate: Number = 0.0) -> Array:
     """What is paid. `added_rate` goes on top of a statutory rate."""
     paid = asked if rules.statutory_rate is None else (rules.statutory_rate + added_rate) * base
     return paid if rules.floor is None else xp.maximum(paid, rules.floor * base)

@@ -22,7 +22,8 @@ def each_year(
     if not all(isinstance(leaf, np.ndarray | np.generic | float) for leaf in _leaves((start, years))):
         import jax  # already loaded by whoever made these arrays
 
-        return jax.lax.scan(step, start, years)
+        # A derivative then keeps only each year's state, and works the rest out again.
+        return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, years)
     state = start
     outputs = []
     for year in range(len(next(_leaves(years)))):

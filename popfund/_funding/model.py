@@ -1,6 +1,6 @@
 """A plan as a pure function of its assumptions, for JAX to transform."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -56,18 +56,22 @@ def model(
     chain.trace_every_part()
 
     def results(assumptions: Mapping[str, Number]) -> dict[str, Array]:
-        if jax.dtypes.canonicalize_dtype(float) != np.float64:
-            raise InputError(
-                'a popfund model needs 64-bit numbers; call jax.config.update("jax_enable_x64", True) first'
-            )
-        for name in assumptions.keys() - start.keys():
-            raise InputError(f"{name} is not one of this model's assumptions; {nearest(name, start)}")
+        values = with_defaults(assumptions, start)
         with solver_settings():
-            return chain(
-                {name: jnp.asarray(value, dtype=float) for name, value in (start | dict(assumptions)).items()}
-            )
+            return chain(values)
 
     return results, dict(start)
+
+
+def with_defaults(assumptions: Mapping[str, Number], start: Mapping[str, float]) -> dict[Hashable, Array]:
+    """A model's arguments, checked."""
+    if jax.dtypes.canonicalize_dtype(float) != np.float64:
+        raise InputError(
+            'a popfund model needs 64-bit numbers; call jax.config.update("jax_enable_x64", True) first'
+        )
+    for name in assumptions.keys() - start.keys():
+        raise InputError(f"{name} is not one of this model's assumptions; {nearest(name, start)}")
+    return {name: jnp.asarray(value, dtype=float) for name, value in {**start, **assumptions}.items()}
 
 
 def _results(calculation: Calculation, timeline: Timeline, years: int | None) -> dict[str, Array]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array, onward
+from popfund._algebra import Array, Number, onward
 from popfund._arrays.basis import Basis, forward_force
 from popfund._arrays.checks import check
 from popfund._funding import fund
@@ -76,7 +76,7 @@ class FundPath(NamedTuple):
     liability: Array
 
 
-def per(amount: Array, base: Array, otherwise: float = 0.0) -> Array:
+def per(amount: Number, base: Array, otherwise: float = 0.0) -> Array:
     """A ratio, where the base has not dwindled to rounding error."""
     present = np.abs(base) > 1e-9 * np.abs(base).max()
     return np.where(present, amount / np.where(present, base, 1.0), otherwise)
@@ -115,7 +115,7 @@ def schedule(future: Future, method: str) -> Schedule:
     liability = _stock(future, f"liability/{individual(method)}")
     if method in ABSORBING:
         target, future_base = _all_to_fund(future, entrants=method == "cash_flow")
-        cost = np.zeros(actual.years)
+        cost: Array = np.zeros(actual.years)
         # Once nobody is left in service, any shortfall is made up at once.
         absorbed = per(base, future_base[:-1], 1.0)
     else:
@@ -180,7 +180,9 @@ def follow(future: Future, method: str, years: int, period: int | None = None) -
         return books, (paid[0], books.fund[0])
 
     start = fund.opened(market, paths=1, memory=policy.amortization_years + 1)
-    _, (paid, ends) = each_year(one_year, start, (calendar, demands, future.growth[:years] / assumed_growth))
+    gains: Array = future.growth[:years] / assumed_growth
+    inputs: tuple[fund.PolicyYear, fund.Demand, Array] = calendar, demands, gains
+    _, (paid, ends) = each_year(one_year, start, inputs)
     contributions = paid / discount[:-1]
     funds = np.append(market, ends) / discount
     # Contributions arrive through the year as pay does, or evenly when there is none.

@@ -18,6 +18,7 @@ from popfund._funding.exposures import RESULTS, TERMS, age_nudges, by_age, inter
 from popfund._funding.headline import figures, headline, wanted_for
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents, PlanSource, contents
+from popfund._plan.prices import inflation_lever
 from popfund._results.sensitivity import Sensitivity
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
@@ -128,6 +129,8 @@ def _default_keys(calculation: Calculation) -> list[str]:
             names += [
                 f"groups.{group}.{name}" for name in stated if name not in names or _states(plan, group, name)
             ]
+    if (inflation := plan.settings.economy.inflation) is not None:
+        names += inflation_lever(plan, inflation)
     if calculation.has_entrants and not calculation.unbounded:
         names.append("entrants.surplus")
         names += [f"entrants.parameters.{parameter}" for parameter in plan.settings.entrants.parameters]

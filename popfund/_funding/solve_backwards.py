@@ -49,7 +49,7 @@ def solve_backwards(plan: Contents, name: str, target: Mapping[str, float]) -> f
     if gap(start) == 0:
         return start
     step = 0.05 * abs(start) or (0.01 if name != "fund.assets" else 1e6)
-    searches = [_outwards(gap, start, step), _outwards(gap, start, -step)]
+    searches = [outwards(gap, start, step), outwards(gap, start, -step)]
     while searches:
         search = searches.pop(0)
         if (bracket := next(search, None)) is None:
@@ -75,7 +75,7 @@ def _method_behind(plan: Contents, result: str) -> str:
     return name if name in INDIVIDUAL else "unit_credit"
 
 
-def _outwards(gap: Callable[[float], float], last: float, step: float) -> Iterator[tuple[float, float]]:
+def outwards(gap: Callable[[float], float], last: float, step: float) -> Iterator[tuple[float, float]]:
     """Neighbouring values that have answers, ever further out, up to the edge of what is allowed."""
     doublings = retreats = 0
     while doublings < DOUBLINGS and retreats < RETREATS:

@@ -88,6 +88,11 @@ def policy_contribution(calculation: Calculation, timeline: Timeline, method: st
         pay_growth = plan.settings.economy.salary_growth * plan.salaried
         calculation.warnings += not_level(policy, timeline.series("base_valued"), pay_growth)
 
+    if any(rules.moves_rates_today for rules in plan.sharing.values()):
+        calculation.warnings.append(
+            "the coming year's rates are before [sharing]; `simulate` gives them after it"
+        )
+
     def as_rate(amount: float) -> float | None:
         return float(amount / due.payroll) if due.payroll else None
 

@@ -109,10 +109,14 @@ def _stated_beside_rules(plan: "Contents") -> Iterator[tuple[str, float, PriceLi
 
 
 def _pay_at(plan: "Contents", inflation: float) -> dict[str, float]:
+    return pay_growing_faster(plan, (1 + inflation) / (1 + _assumed_inflation(plan)))
+
+
+def pay_growing_faster(plan: "Contents", faster: float) -> dict[str, float]:
+    """The keys that multiply everyone's yearly growth of pay by a factor, with their new values."""
     if not plan.salaried:
         return {}
     economy = plan.settings.economy
-    faster = (1 + inflation) / (1 + _assumed_inflation(plan))
     keys = {"economy.salary_growth": economy.salary_growth + (1 + economy.salary_growth) * (faster - 1)}
     for prefix, stated, terms in _sections(plan):
         rises = stated.get("economy", {}).get("total_pay_rises")

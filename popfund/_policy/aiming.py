@@ -2,15 +2,14 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 from popfund._errors import InputError, NoSolutionError, nearest
 from popfund._funding.dotted_keys import find_number
+from popfund._funding.solve_backwards import outwards
+from popfund._policy.numbers import number_at, place_of
 from popfund._policy.trial import Trial
-from popfund._readers.document import Section
 
-DOUBLINGS = 12
-RETREATS = 12  # halvings towards a value at which the plan has no answer
 ACCURACY = 1e-4  # of the first step
 
 
@@ -48,7 +47,7 @@ def aimed(
     if gap(start) == 0:
         return start
     step = 0.1 * abs(start) or (0.01 if name != "fund.assets" else 1e6)
-    searches = [_outwards(gap, start, step), _outwards(gap, start, -step)]
+    searches = [outwards(gap, start, step), outwards(gap, start, -step)]
     while searches:
         search = searches.pop(0)
         if (bracket := next(search, None)) is None:
@@ -67,30 +66,6 @@ def _starting_value(trial: Trial, name: str) -> float:
     if name == "policy.statutory_rate" and trial.policy.statutory_rate is None:
         rate = float(trial.results_on(trial.scenario(slice(0, 1)))["contribution_rate"][0, 0])
         return rate if rate > 0 else 0.0
-    steps = name.split(".")
-    if steps[0] != "groups" or steps[2:3] != ["sharing"] or steps[1] not in trial.sharing:
-        return find_number(trial.projected.plan, name).value
-    node: object = trial.sharing[steps[1]]
-    for step in steps[3:]:
-        if isinstance(node, list):
-            node = node[int(step)] if step.isdecimal() and int(step) < len(node) else None
-        else:
-            node = getattr(node, step, None) if isinstance(node, Section) else None
-    if not isinstance(node, float):
-        raise InputError(f"{name}: the plan has no such number to move")
-    return node
-
-
-def _outwards(gap: Callable[[float], float], last: float, step: float) -> Iterator[tuple[float, float]]:
-    """Neighbouring values that have answers, ever further out, up to the edge of what is allowed."""
-    doublings = retreats = 0
-    while doublings < DOUBLINGS and retreats < RETREATS:
-        try:
-            gap(last + step)
-        except InputError:
-            retreats += 1
-        else:
-            yield last, last + step
-            last += step
-            doublings += 1
-        step = step / 2 if retreats else step * 2
+    plan = trial.projected.plan
+    place = place_of(name)
+    return find_number(plan, name).value if place is None else number_at(plan, name, place)

@@ -11,7 +11,7 @@ from popfund._funding.revaluation import Future, follow, look_ahead, per, schedu
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._policy.trial import Trial
-from popfund._risk.design import Projected
+from popfund._risk.design import Projected, for_paths
 from popfund._risk.scenarios import without_surprises
 from popfund._solver.values.wanted import Wanted
 
@@ -36,15 +36,21 @@ def future_for(plan: Contents, years: int) -> tuple[Calculation, Future]:
     method = method_of(plan)
     calculation = Calculation(plan, entry_age=method in ENTRY_AGE or None)
     horizon = years + (policy.longest_period if policy else 0)
-    return calculation, look_ahead(calculation, Wanted(), horizon, [method])
+    return calculation, look_ahead(calculation, for_paths(Wanted(), plan, years), horizon, [method])
 
 
-def course(future: Future, policy: Policy | None, years: int) -> Course:
-    """Under the plan's rules for sharing risk. With no policy, the standard contribution is set each year."""
+def course(future: Future, policy: Policy | None, years: int, *, earning_as_assumed: bool = False) -> Course:
+    """Under the plan's rules for sharing risk. With no policy, the standard contribution is set each year.
+
+    The fund earns its mean return, unless `earning_as_assumed`.
+    """
     if policy is None:
         return _at_standard_contribution(future, years)
     steady = policy.model_copy(update={"volatility": None})
     sources = without_surprises(future.plan, policy)
+    if earning_as_assumed:
+        steady = steady.model_copy(update={"expected_return": None})
+        sources = sources._replace(portfolio=None)
     trial = Trial(
         Projected(future, policy.method, years), steady, future.plan.sharing, sources, paths=1, seed=0
     )

@@ -1,8 +1,9 @@
 """Long-run risk of smoothing and amortization in a stationary plan, after Owadally and Haberman (2000)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popfund import _limits as limits
 from popfund._errors import InputError
@@ -12,18 +13,21 @@ from popfund._results.long_run import LongRun
 
 LONGEST = 1000  # how far the search for a best period goes while the policy stays stable
 FRONTIER = 100  # the longest periods on the frontier
+PAIRS = (("fund", "actuarial_value"), ("fund", "contribution"), ("actuarial_value", "contribution"))
+Floats = NDArray[np.float64]
+Periods = int | NDArray[np.int_]
 
 
 class Weights(NamedTuple):
     """What becomes of a unit loss, by years since it arose, with interest: the paper's Greek letters."""
 
-    paid: Any  # pi
-    owed: Any  # lambda
-    recognised: Any  # nu: the part of what is owed that the actuarial value shows
-    carried: Any  # beta: owed after this year's payment
+    paid: Floats  # pi
+    owed: Floats  # lambda
+    recognised: Floats  # nu: the part of what is owed that the actuarial value shows
+    carried: Floats  # beta: owed after this year's payment
 
 
-def weights(rate: float, averaging: Any, amortization: int) -> Weights:
+def weights(rate: float, averaging: Periods, amortization: int) -> Weights:
     """`averaging` may be a column of periods. Sums run from the far end, where terms are smallest."""
     lags = np.arange(np.max(averaging) + amortization - 1)
     level = np.exp(-np.log1p(rate) * np.arange(amortization))
@@ -35,15 +39,18 @@ def weights(rate: float, averaging: Any, amortization: int) -> Weights:
     return Weights(*(interest * part for part in (paid, owed, owed - deferred, owed - paid)))
 
 
-def deviations(rate: float, volatility: float, averaging: Any, amortization: int) -> tuple[Any, Any]:
+def deviations(
+    rate: float, volatility: float, averaging: Periods, amortization: int
+) -> tuple[Floats, Floats]:
     """Standard deviations of the fund and the contribution; infinite where the policy is unstable."""
     unit = weights(rate, averaging, amortization)
     margin = 1 - volatility**2 * np.sum(unit.carried**2, axis=-1)
     loss = volatility / (1 + rate) / np.sqrt(np.where(margin > 0, margin, 1.0))
-    fund, contribution = (
-        np.where(margin > 0, loss * np.linalg.norm(w, axis=-1), np.inf) for w in (unit.owed, unit.paid)
-    )
-    return fund, contribution
+
+    def deviation(multiples: Floats) -> Floats:
+        return np.where(margin > 0, loss * np.linalg.norm(multiples, axis=-1), np.inf)
+
+    return deviation(unit.owed), deviation(unit.paid)
 
 
 def best_period(
@@ -59,17 +66,18 @@ def best_period(
     return int(np.argmin(risks)) + 1 if risks and volatility else None
 
 
-def efficient(fund_risk: Any, contribution_risk: Any) -> Any:
+def efficient(fund_risk: Floats, contribution_risk: Floats) -> NDArray[np.intp]:
     """The places of the choices that no other beats on both counts, by rising fund risk."""
     order = np.lexsort((contribution_risk, fund_risk))
     best_so_far = np.minimum.accumulate(np.append(np.inf, contribution_risk[order]))[:-1]
     return order[contribution_risk[order] < best_so_far * (1 - 1e-12)]
 
 
-def frontier(rate: float, volatility: float) -> dict[str, Any]:
+def frontier(rate: float, volatility: float) -> dict[str, NDArray[np.number]]:
     periods = np.arange(1, FRONTIER + 1)
     risks = np.array([deviations(rate, volatility, periods[:, None], int(period)) for period in periods])
-    fund, contribution = risks[:, 0].ravel(), risks[:, 1].ravel()
+    fund = risks[:, 0].ravel()
+    contribution = risks[:, 1].ravel()
     chosen = efficient(fund, contribution)
     return {
         "averaging": chosen % FRONTIER + 1,
@@ -79,7 +87,7 @@ def frontier(rate: float, volatility: float) -> dict[str, Any]:
     }
 
 
-def _echo(carried: Any, excess: float) -> Any:
+def _echo(carried: Floats, excess: float) -> Floats | None:
     """The losses that follow a unit loss on average, when returns differ from the valuation rate.
 
     None when they do not die away.
@@ -95,6 +103,50 @@ def _echo(carried: Any, excess: float) -> Any:
     impulse = np.zeros(len(carried) + int(-40 / np.log(max(slowest, 0.5))))
     impulse[0] = 1.0
     return lfilter([1.0], feedback, impulse)
+
+
+class Moments(NamedTuple):
+    """Both are empty where they do not exist."""
+
+    stability: float
+    means: dict[str, float]
+    responses: dict[str, Floats]  # to a surprise of one standard deviation, by years since it arose
+
+
+def _moments(rate: float, volatility: float, averaging: int, amortization: int, excess: float) -> Moments:
+    """`excess` is the mean return less the valuation rate."""
+    unit = weights(rate, averaging, amortization)
+    echo = _echo(unit.carried, excess)
+    if echo is None:
+        return Moments(np.inf, {}, {})
+    stability = float(volatility**2 * np.sum(np.convolve(unit.carried, echo) ** 2))
+    invested = 1 / (1 + rate) / (1 - excess * unit.carried.sum())
+    # Each quantity is its level plus these multiples of past losses.
+    levels = {"fund": 1.0, "actuarial_value": 1.0}
+    of_losses = {
+        "fund": -unit.owed,
+        "actuarial_value": -unit.recognised,
+        "contribution": unit.paid,
+        "loss": np.ones(1),
+        "smoothed_loss": (1 + rate) ** np.arange(averaging) / averaging,
+    }
+    means = {
+        name: float(levels.get(name, 0.0) - excess * invested * multiples.sum())
+        for name, multiples in of_losses.items()
+    }
+    if stability >= 1:
+        return Moments(stability, means, {})
+    surprise = volatility * invested / np.sqrt(1 - stability)
+    length = 2 * (averaging + amortization)
+    responses = {
+        name: surprise * np.convolve(np.pad(multiples, (0, length - len(multiples))), echo)
+        for name, multiples in of_losses.items()
+    }
+    return Moments(stability, means, responses)
+
+
+def _autocovariances(response: Floats, lags: int) -> Floats:
+    return np.array([response[lag:] @ response[: len(response) - lag] for lag in range(lags)])
 
 
 def policy(
@@ -116,59 +168,34 @@ def policy(
         limits.check_count(name, period, 200)
     if np.log1p(rate) * (averaging + amortization) > 300:
         raise InputError("the figures overflow; check the rate", *warnings)
-    unit, excess = weights(rate, averaging, amortization), expected - rate
-    echo = _echo(unit.carried, excess)
-    stability = np.inf if echo is None else volatility**2 * np.sum(np.convolve(unit.carried, echo) ** 2)
-    means: dict[str, Any] = {}
-    risks: dict[str, Any] = {}
-    if echo is not None:
-        invested = 1 / (1 + rate) / (1 - excess * unit.carried.sum())
-        # Each quantity is its level plus these multiples of past losses.
-        multiples = {
-            "fund": (1.0, -unit.owed),
-            "actuarial_value": (1.0, -unit.recognised),
-            "contribution": (0.0, unit.paid),
-            "loss": (0.0, np.ones(1)),
-            "smoothed_loss": (0.0, (1 + rate) ** np.arange(averaging) / averaging),
-        }
-        means = {name: float(level - excess * invested * w.sum()) for name, (level, w) in multiples.items()}
-        if stability < 1:
-            surprise = volatility * invested / np.sqrt(1 - stability)
-            lags = len(unit.paid) + 1
-            risks = {
-                name: surprise * np.convolve(np.pad(w, (0, 2 * lags - len(w))), echo)
-                for name, (_, w) in multiples.items()
-            }
-    best: dict[str, Any] = {
-        "best_averaging": best_period(rate, volatility, amortization=amortization),
-        "best_amortization": best_period(rate, volatility, averaging=averaging),
-    }
-    warnings += [
-        f"{name} is at the end of the range searched, {LONGEST} years"
-        for name in best
-        if best[name] == LONGEST
-    ]
-    spread = {name: float(np.linalg.norm(w)) for name, w in risks.items()}
-    pairs = ("fund", "actuarial_value"), ("fund", "contribution"), ("actuarial_value", "contribution")
+    stability, means, responses = _moments(rate, volatility, averaging, amortization, expected - rate)
+    best_averaging = best_period(rate, volatility, amortization=amortization)
+    best_amortization = best_period(rate, volatility, averaging=averaging)
+    for name, best in (("best_averaging", best_averaging), ("best_amortization", best_amortization)):
+        if best == LONGEST:
+            warnings.append(f"{name} is at the end of the range searched, {LONGEST} years")
+    variances = {name: float(response @ response) for name, response in responses.items()}
+    spread = {name: variance**0.5 for name, variance in variances.items()}
+    covariances = {f"{a}_and_{b}": float(responses[a] @ responses[b]) for a, b in PAIRS if responses}
+    lags = averaging + amortization
     return LongRun(
         rate=rate,
         volatility=volatility,
         averaging=averaging,
         amortization=amortization,
         expected_return=expected,
-        stable=bool(stability < 1),
-        stability=float(stability),
+        stable=stability < 1,
+        stability=stability,
         fund_sd=spread.get("fund"),
         actuarial_value_sd=spread.get("actuarial_value"),
         contribution_sd=spread.get("contribution"),
         means=means or None,
-        variances={name: float(w @ w) for name, w in risks.items()} or None,
-        covariances={f"{a}_and_{b}": float(risks[a] @ risks[b]) for a, b in pairs if risks} or None,
-        autocovariances={
-            name: np.array([w[lag:] @ w[: len(w) - lag] for lag in range(lags)]) for name, w in risks.items()
-        }
+        variances=variances or None,
+        covariances=covariances or None,
+        autocovariances={name: _autocovariances(response, lags) for name, response in responses.items()}
         or None,
-        **best,
+        best_averaging=best_averaging,
+        best_amortization=best_amortization,
         frontier=frontier(rate, volatility),
         warnings=warn(warnings),
     )

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from popfund._algebra import Array
-from popfund._policy.trial import Trial, with_last_valuation
+from popfund._policy.trial import Trial, in_numpy, with_last_valuation
 from popfund._risk.paths import Events
 from popfund._risk.scenarios import Scenario, return_moments
 
@@ -18,7 +17,7 @@ def is_linear(trial: Trial) -> bool:
     return not trial.by_cohort and not ratcheted
 
 
-def exact_moments(trial: Trial) -> dict[str, dict[str, Array]] | None:
+def exact_moments(trial: Trial) -> dict[str, dict[str, np.ndarray]] | None:
     """The mean and variance of the funded ratio and the contribution rate in each year.
 
     Each year's surprise is uncorrelated with the others, and its variance is that of the return
@@ -37,16 +36,16 @@ def exact_moments(trial: Trial) -> dict[str, dict[str, Array]] | None:
         :, None
     ]
 
-    def echoes(values: Array) -> Array:
+    def echoes(values: np.ndarray) -> np.ndarray:
         values = np.broadcast_to(values, (len(values), years + 1))
         return ((values[:, 1:] - values[:, :1]) / size) ** 2
 
     surprises = np.zeros(years)
-    earlier = echoes(invested)
+    earlier = echoes(np.asarray(invested))
     for year in range(years):
         mean_square = invested[year, 0] ** 2 + earlier[year] @ surprises
         surprises[year] = (volatility * calendar.discounting[year]) ** 2 * mean_square
-    results = trial.results(outcome, Scenario(returns))
+    results = in_numpy(trial.results(outcome, Scenario(returns)))
     return {
         name: {"mean": results[name][:, 0], "variance": echoes(results[name]) @ surprises} for name in RESULTS
     }

@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 
-from popfund._algebra import Array
 from popfund._policy.long_run import efficient
 from popfund._policy.moments import RESULTS, exact_moments
 from popfund._policy.trial import COHORT_PATHS, Trial, in_threads
@@ -23,7 +22,7 @@ def ranked_paths(trial: Trial) -> int:
     return min(trial.paths, MOST_PATHS_BY_COHORT if trial.by_cohort else MOST_PATHS)
 
 
-def ranking(trial: Trial) -> dict[str, Array]:
+def ranking(trial: Trial) -> dict[str, np.ndarray]:
     policy = trial.policy
     current = policy.averaging_years or 1, policy.amortization_years
     choices = list(product(sorted({*AVERAGING, current[0]}), sorted({*AMORTIZATION, current[1]})))

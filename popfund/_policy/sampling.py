@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from popfund._algebra import Array
 from popfund._errors import NoSolutionError
-from popfund._policy.trial import Trial, in_threads
+from popfund._policy.trial import Trial, in_numpy, in_threads
 from popfund._risk.scenarios import as_columns, batches
 
 PERCENTILES = (5, 25, 50, 75, 95)
 USUAL_RISE = 0.1  # of pay
-Figures = dict[str, Array]
+Figures = dict[str, np.ndarray]
 
 
 class Sample(NamedTuple):
@@ -39,11 +38,11 @@ def sample(trial: Trial, *, in_full: bool = False) -> Sample:
                 f"{trial.projected.plan.label}: the fund overflows; check the rates in [policy] and [risk]",
                 *trial.sources.notes,
             )
-        results = trial.results(outcome, scenario)
-        counts = _counts(trial, results, outcome.fund)
+        results = in_numpy(trial.results(outcome, scenario))
+        counts = _counts(trial, results, np.asarray(outcome.fund))
         if in_full:
             amounts = {"fund": outcome.fund, "liability": outcome.liability, "base": outcome.base[:-1]}
-            results = as_columns(scenario, trial.expected) | results | amounts
+            results = in_numpy({**as_columns(scenario, trial.expected), **results, **amounts})
         return results, counts
 
     kept: Figures = {}
@@ -56,12 +55,14 @@ def sample(trial: Trial, *, in_full: bool = False) -> Sample:
         for name, values in kept.items():
             values[:, batch if values.shape[1] > 1 else slice(1)] = results[name][:, : values.shape[1]]
         counts.append(in_trouble)
-    return Sample(kept, {name: sum(batch[name] for batch in counts) / trial.paths for name in counts[0]})
+    return Sample(
+        kept, {name: np.sum([batch[name] for batch in counts], axis=0) / trial.paths for name in counts[0]}
+    )
 
 
 def _room_for(first: Figures, paths: int, *, in_full: bool) -> Figures:
     """The first batch shows which results differ between paths."""
-    room = {
+    room: Figures = {
         name: np.empty((len(values), paths if values.shape[1] > 1 else 1)) for name, values in first.items()
     }
     if not in_full and room["member_rate"].shape[1] == 1:
@@ -69,7 +70,7 @@ def _room_for(first: Figures, paths: int, *, in_full: bool) -> Figures:
     return room
 
 
-def _counts(trial: Trial, results: Figures, fund: Array) -> Figures:
+def _counts(trial: Trial, results: Figures, fund: np.ndarray) -> Figures:
     """By year, the number of paths that are in trouble, or have been."""
     below = results["funded_ratio"] < trial.policy.funded_ratio_threshold
     counts = {
@@ -83,12 +84,12 @@ def _counts(trial: Trial, results: Figures, fund: Array) -> Figures:
     return counts
 
 
-def _ever(happened: Array) -> Array:
+def _ever(happened: np.ndarray) -> np.ndarray:
     first = happened.argmax(axis=0)[happened.any(axis=0)]
     return np.cumsum(np.bincount(first, minlength=len(happened)))
 
 
-def _rises(rates: Array, years: int) -> Array:
+def _rises(rates: np.ndarray, years: int) -> np.ndarray:
     """How far each year's rate is above the lowest of the `years` before it."""
     lowest = rates.copy()
     for lag in range(1, min(years, len(rates) - 1) + 1):
@@ -115,7 +116,7 @@ def summaries(results: Figures, paths: int) -> tuple[dict[str, Figures], dict[st
     return figures, errors
 
 
-def _summary(ordered: Array, paths: int) -> tuple[Figures, Figures]:
+def _summary(ordered: np.ndarray, paths: int) -> tuple[Figures, Figures]:
     mean = ordered.mean(axis=1)
     gaps = (year - centre for year, centre in zip(ordered, mean, strict=True))
     squares = np.array([np.einsum("i,i", gap, gap) for gap in gaps])
@@ -129,7 +130,7 @@ def _summary(ordered: Array, paths: int) -> tuple[Figures, Figures]:
     return figures, errors
 
 
-def _quantile(ordered: Array, share: float) -> Array:
+def _quantile(ordered: np.ndarray, share: float) -> np.ndarray:
     last = ordered.shape[1] - 1
     place = np.clip(share, 0, 1) * last
     low = int(place)

@@ -17,13 +17,14 @@ from popfund._funding.revaluation import ABSORBING, Future, look_ahead
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._plan.policy import Policy
 from popfund._policy import sampling
+from popfund._policy.accuracy import path_error, unlike_their_rules
 from popfund._policy.aiming import aimed
 from popfund._policy.moments import exact_moments
 from popfund._policy.ranking import ranking
 from popfund._policy.spread import spread_by_source
 from popfund._policy.trial import Trial
 from popfund._results.simulation import RESULTS, Simulation
-from popfund._risk.design import Projected
+from popfund._risk.design import Projected, for_paths
 from popfund._risk.scenarios import Sources, sources_of
 from popfund._solver.values.wanted import Wanted
 
@@ -101,7 +102,10 @@ def trial_of(
     limits.check_count("seed", seed, 2**63, 0)
     if solved is None:
         calculation = Calculation(plan, entry_age=policy.method in ENTRY_AGE)
-        solved = calculation, look_ahead(calculation, Wanted(), years + LOOK_BEYOND, [policy.method])
+        solved = (
+            calculation,
+            look_ahead(calculation, for_paths(Wanted(), plan, years), years + LOOK_BEYOND, [policy.method]),
+        )
     calculation, future = solved
     return calculation, Trial(
         Projected(future, policy.method, years), policy, plan.sharing, sources, paths, seed
@@ -198,9 +202,9 @@ class _Search:
         sample = sampling.sample(trial)
         last_year = {name: values[-1:] for name, values in sample.results.items()}
         summaries, _ = sampling.summaries(last_year, trial.paths)
-        figures = {name: chance[-1] for name, chance in sample.chances.items()}
+        figures = {name: float(chance[-1]) for name, chance in sample.chances.items()}
         for name, summary in summaries.items():
-            figures |= {f"{name}.{figure}": values[-1] for figure, values in summary.items()}
+            figures |= {f"{name}.{figure}": float(values[-1]) for figure, values in summary.items()}
         period = _funding_period(trial)
         return figures if period is None else figures | {"funding_period": period}
 
@@ -216,6 +220,7 @@ def _simulation(
     figures, errors = sampling.summaries(shown, trial.paths)
     doubts = {name: np.sqrt(chance * (1 - chance) / trial.paths) for name, chance in sample.chances.items()}
     by_name: dict[str, Any] = figures | sample.chances
+    error = path_error(trial)
     drawn = trial.sources.given is None
     return Simulation(
         method=policy.method,
@@ -225,15 +230,16 @@ def _simulation(
         rise_threshold=sampling.rise_threshold(trial),
         rise_years=policy.rise_years,
         time=np.arange(projected.valuations),
-        liability=projected.due.liability[: projected.valuations],
+        liability=np.asarray(projected.due.liability[: projected.valuations]),
         **by_name,
         sampling_error=errors | doubts if drawn else None,
         exact=exact_moments(trial),
         funding_period=_funding_period(trial),
         ranking=ranking(trial) if rank else None,
         spread_by_source=spread_by_source(trial) if sources and trial.by_cohort else None,
+        path_error=error.size,
         by_path=rows,
-        **calculation.about(*_notes(trial)),
+        **calculation.about(*_notes(trial), *error.warnings),
     )
 
 
@@ -241,7 +247,8 @@ def _notes(trial: Trial) -> list[str]:
     projected = trial.projected
     rate = trial.policy.statutory_rate or 0.0
     slips = [percent_slip("policy.statutory_rate", rate)] if rate > 1 and projected.plan.salaried else []
-    return [*trial.sources.notes, *slips, *not_level(trial.policy, projected.due.base, projected.pay_growth)]
+    uneven = not_level(trial.policy, projected.due.base, projected.pay_growth)
+    return [*trial.sources.notes, *slips, *uneven, *unlike_their_rules(projected.plan, trial)]
 
 
 def _funding_period(trial: Trial) -> float | None:
@@ -261,4 +268,4 @@ def _funding_period(trial: Trial) -> float | None:
     negligible = 1e-6 * np.abs(demand.outgo).sum()
     if fund.min() < min(start, 0.0) - negligible:
         return np.inf
-    return funding_period(deficit[0], -np.diff(deficit), negligible)
+    return funding_period(float(deficit[0]), -np.diff(deficit), negligible)

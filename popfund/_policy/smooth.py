@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popfund import _limits as limits
 from popfund._errors import InputError, nearest
@@ -17,22 +18,23 @@ from popfund._results.smoothing import Smoothing
 
 Method = Literal["average_of_market", "weighted_average", "deferred_recognition", "write_up"]
 Timing = Literal["start", "middle", "end"]
-Worksheet = dict[str, Any]  # the last column is the smoothed value
+ByYear = NDArray[np.float64]
+Worksheet = dict[str, ByYear]  # the last column is the smoothed value
 
 
 @dataclass(frozen=True)
 class History:
-    market: Any
-    inflow: Any  # each year's net cash flow, with interest to the year's end
+    market: ByYear
+    inflow: ByYear  # each year's net cash flow, with interest to the year's end
     growth: float
     years: int | None
     weight: float
 
-    def written_up(self, values: Any) -> Any:
+    def written_up(self, values: ByYear) -> ByYear:
         """Last year's values with a year's interest and cash flow. The first year is marked to market."""
         return np.append(self.market[0], self.growth * values[:-1] + self.inflow[:-1])
 
-    def past_losses(self) -> Any:
+    def past_losses(self) -> NDArray[np.float64]:
         """[years ago, year]: earlier losses with interest."""
         loss = self.written_up(self.market) - self.market
         lags = range(min(self.years or len(loss), len(loss)))
@@ -40,8 +42,8 @@ class History:
             [self.growth**lag * np.append(np.zeros(lag), loss[: len(loss) - lag]) for lag in lags]
         )
 
-    def rolled_forward(self, step: Callable[[int, float], float]) -> tuple[Any, Any]:
-        """Each year's value from the last one written up."""
+    def in_turn(self, step: Callable[[int, float], float]) -> tuple[ByYear, ByYear]:
+        """Each year's value from the last one written up: those written up, then the values."""
         values = self.market.copy()
         for year in range(1, len(values)):
             values[year] = step(year, self.growth * values[year - 1] + self.inflow[year - 1])
@@ -69,9 +71,7 @@ def _average_of_market(history: History) -> Worksheet:
 
 def _weighted_average(history: History) -> Worksheet:
     weight = history.weight
-    written_up, values = history.rolled_forward(
-        lambda year, up: (1 - weight) * history.market[year] + weight * up
-    )
+    written_up, values = history.in_turn(lambda year, up: (1 - weight) * history.market[year] + weight * up)
     return {
         "written_up_value": written_up,
         "share_of_market": (1 - weight) * history.market,
@@ -108,7 +108,7 @@ def _write_up(history: History) -> Worksheet:
         else (1 - history.weight) * history.weight**lags
     )
     recognised = shares @ losses
-    written_up, values = history.rolled_forward(lambda year, up: up - recognised[year])
+    written_up, values = history.in_turn(lambda year, up: up - recognised[year])
     return {
         "written_up_value": written_up,
         "loss": losses[0],
@@ -125,8 +125,28 @@ FORMULAS = {
 }
 
 
+def _check_choices(
+    years: int | None, weight: float | None, method: str, corridor: float | None, timing: str
+) -> None:
+    if (years is None) == (weight is None):
+        raise InputError(
+            "give years for arithmetic smoothing or weight for exponential smoothing, and not both"
+        )
+    if years is not None:
+        limits.check_count("years", years, 100)
+    if weight is not None:
+        within("weight", weight, 0, 1, high_allowed=False)
+    if corridor is not None:
+        within("corridor", corridor, 0, 1)
+    for name, choice, known in (("method", method, FORMULAS), ("timing", timing, get_args(Timing))):
+        if choice not in known:
+            raise InputError(f"{name}: found {choice!r}; {nearest(str(choice), known)}")
+    if years and method == "weighted_average":
+        raise InputError("the weighted average is exponential only; give a weight in place of years")
+
+
 def smooth(
-    history: Any,
+    history: object,
     *,
     rate: float,
     years: int | None = None,
@@ -150,22 +170,9 @@ def smooth(
         timing: When in the year cash flows fall.
     """
     warnings = checked_rate("rate", rate)
-    if (years is None) == (weight is None):
-        raise InputError(
-            "give years for arithmetic smoothing or weight for exponential smoothing, and not both"
-        )
-    if years is not None:
-        limits.check_count("years", years, 100)
-    if weight is not None:
-        within("weight", weight, 0, 1, high_allowed=False)
-    if corridor is not None:
-        within("corridor", corridor, 0, 1)
-    for name, choice, known in (("method", method, FORMULAS), ("timing", timing, get_args(Timing))):
-        if choice not in known:
-            raise InputError(f"{name}: found {choice!r}; {nearest(str(choice), known)}")
-    if years and method == "weighted_average":
-        raise InputError("the weighted average is exponential only; give a weight in place of years")
-    source, files = plain_values(history, "the history"), Files()
+    _check_choices(years, weight, method, corridor, timing)
+    source = plain_values(history, "the history")
+    files = Files()
     settings = validated(HistoryFile, source if isinstance(source, dict) else {"file": source}, "history: ")
     read = read_history(settings, files)
 
@@ -180,11 +187,9 @@ def smooth(
     smoothed = sheets[method].pop("smoothed_value")
     if not np.isfinite(smoothed).all():
         raise InputError("the figures overflow; check the rate", *warnings)
-    value = (
-        smoothed
-        if corridor is None
-        else np.clip(smoothed, (1 - corridor) * past.market, (1 + corridor) * past.market)
-    )
+    value = smoothed
+    if corridor is not None:
+        value = np.clip(smoothed, (1 - corridor) * past.market, (1 + corridor) * past.market)
     return Smoothing(
         method=method,
         rate=rate,

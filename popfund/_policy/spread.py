@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from popfund._algebra import Array
 from popfund._funding.loops import mapped
 from popfund._policy.trial import Trial, in_threads
 from popfund._risk.scenarios import SOURCES, Scenario, batches
@@ -12,7 +11,7 @@ MOST_PATHS = 1000
 TOGETHER = "together"
 
 
-def spread_by_source(trial: Trial) -> dict[str, dict[str, Array]] | None:
+def spread_by_source(trial: Trial) -> dict[str, dict[str, np.ndarray]] | None:
     """By result and source: the variance with that source alone, over the variance with all of them.
 
     The other sources are held at their means. What the shares leave over comes from sources acting together.
@@ -28,7 +27,7 @@ def spread_by_source(trial: Trial) -> dict[str, dict[str, Array]] | None:
     steady = mapped(lambda values: np.broadcast_to(values.mean(axis=1, keepdims=True), values.shape), drawn)
     alone = [steady._replace(**{Scenario._fields[place]: drawn[place]}) for place in varying]
 
-    def variances(scenario: Scenario) -> dict[str, Array]:
+    def variances(scenario: Scenario) -> dict[str, np.ndarray]:
         results = trial.results_on(scenario)
         return {name: results[name].var(axis=1) for name in RESULTS if name in results}
 
@@ -37,5 +36,5 @@ def spread_by_source(trial: Trial) -> dict[str, dict[str, Array]] | None:
     for name, variance in whole.items():
         variance = np.where(variance > 1e-20, variance, np.nan)
         shares = {SOURCES[place]: part[name] / variance for place, part in zip(varying, parts, strict=True)}
-        spread[name] = shares | {TOGETHER: 1 - sum(shares.values())}
+        spread[name] = shares | {TOGETHER: 1 - np.sum(list(shares.values()), axis=0)}
     return spread

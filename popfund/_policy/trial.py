@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._funding.loops import mapped
 from popfund._funding.revaluation import per
 from popfund._plan.policy import Policy
@@ -80,9 +80,8 @@ class Trial:
         if count == 1:
             with np.errstate(all="ignore"):
                 return outcomes(self.memory, mapped(np.asarray, self.design), events)
-        from popfund._solver.compiled import (
-            programs,  # here, so that bad input is refused without loading JAX
-        )
+        # Here, so that bad input is refused without loading JAX.
+        from popfund._solver.compiled import programs
 
         size = COHORT_PATHS if self.by_cohort else scenarios.BATCH
         pieces = [
@@ -91,12 +90,12 @@ class Trial:
         ]
         return mapped(lambda *parts: _joined(parts)[:, :count], *pieces)
 
-    def results_on(self, scenario: Scenario) -> dict[str, Array]:
-        return self.results(self.run(self.events(scenario)), scenario)
+    def results_on(self, scenario: Scenario) -> dict[str, np.ndarray]:
+        return in_numpy(self.results(self.run(self.events(scenario)), scenario))
 
     @cached_property
     def has_liability(self) -> Array:
-        """[year, 1]: 1, or NaN once the liability has dwindled to rounding error."""
+        """[year, 1]: false once the liability has dwindled to rounding error."""
         return _present(self.projected.due.liability)[: self.projected.valuations]
 
     @cached_property
@@ -105,10 +104,10 @@ class Trial:
 
     def results(self, outcome: Outcome, scenario: Scenario) -> dict[str, Array]:
         """[year, path] by name, or [year, 1] where every path is alike. They may carry derivatives."""
-        rate = outcome.contribution[:-1] * _reciprocal(outcome.base[:-1], self.has_base)
-        member_rate = outcome.member_rate[:-1] * self.has_base
+        rate = _per(outcome.contribution[:-1], outcome.base[:-1], self.has_base)
+        member_rate = _per(outcome.member_rate[:-1], 1.0, self.has_base)
         results = {
-            "funded_ratio": outcome.fund * _reciprocal(outcome.liability, self.has_liability),
+            "funded_ratio": _per(outcome.fund, outcome.liability, self.has_liability),
             "contribution_rate": rate,
             "employer_rate": rate - member_rate,
             "member_rate": member_rate,
@@ -135,6 +134,11 @@ def in_threads(work: Callable[[Job], Done], jobs: Sequence[Job], doing: str) -> 
             pool.shutdown(cancel_futures=True)
 
 
+def in_numpy(figures: Mapping[str, Array]) -> dict[str, np.ndarray]:
+    """For figures that carry no derivatives."""
+    return {name: np.asarray(values) for name, values in figures.items()}
+
+
 def with_last_valuation(events: Events) -> Events:
     """With one more year, in which nothing happens."""
     return mapped(lambda values: xp.padded(values, (len(values) + 1, values.shape[1])), events)
@@ -153,8 +157,11 @@ def _joined(parts: tuple[Array, ...]) -> Array:
 
 
 def _present(amounts: Array) -> Array:
-    return per(amounts, amounts, np.nan)[:, None]
+    return per(amounts, amounts)[:, None] > 0
 
 
-def _reciprocal(amounts: Array, present: Array) -> Array:
-    return present / xp.where(np.isnan(present), 1.0, amounts)
+def _per(amounts: Array, base: Number, present: Array) -> Array:
+    """NaN in the years that have no base, in a way that leaves derivatives finite."""
+    if present.all():
+        return amounts / base
+    return xp.where(present, amounts / xp.where(present, base, 1.0), np.nan)

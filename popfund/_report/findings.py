@@ -27,6 +27,7 @@ from popfund._results.result import Result
 from popfund._results.sensitivity import Sensitivity
 from popfund._results.simulation import Simulation
 from popfund._results.valuation import Valuation
+from popfund._risk.design import for_paths
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
 
@@ -84,7 +85,10 @@ def work_out(source: Plan, years: int, since: PlanSource | None) -> Findings:
     future = None
     if not calculation.unbounded:
         future = look_ahead(
-            calculation, wanted._replace(cash=True, surfaces=True), years + LOOK_BEYOND, methods
+            calculation,
+            for_paths(wanted._replace(cash=True, surfaces=True), plan, years),
+            years + LOOK_BEYOND,
+            methods,
         )
     today = future.assumed if future else calculation.solve(wanted)
 
@@ -128,7 +132,10 @@ def _stress_test(plan: Contents, expected: Course, methods: tuple[str, ...], *, 
     period = clearing_period(plan)
     calculation = Calculation(plan, entry_age=None)
     actual = look_ahead(
-        calculation, Wanted(methods), years + (policy.longest_period if policy else period), methods
+        calculation,
+        for_paths(Wanted(methods), calculation.plan, years),
+        years + (policy.longest_period if policy else period),
+        methods,
     )
     by_method = compared(calculation, actual.assumed, actual, years, period) if charged else None
     return StressTest(expected, course(actual, policy, years), by_method)

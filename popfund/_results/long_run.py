@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from popfund._display.charts import Chart
 from popfund._display.listing import GENERAL, NUMBER, PERCENT, WHOLE, Column, Listing, figures, label
 from popfund._results.result import Result
@@ -25,10 +28,10 @@ class LongRun(Result):
     means: dict[str, float] | None
     variances: dict[str, float] | None
     covariances: dict[str, float] | None
-    autocovariances: dict[str, Any] | None  # by lag, from 0
+    autocovariances: dict[str, NDArray[np.float64]] | None  # by lag, from 0
     best_averaging: int | None
     best_amortization: int | None
-    frontier: dict[str, Any]
+    frontier: dict[str, NDArray[Any]]
 
     def _columns(self) -> dict[str, Any]:
         return self.frontier
@@ -93,11 +96,9 @@ class LongRun(Result):
         return [*listings, Listing("Efficient frontier: no other policy is steadier on both counts", columns)]
 
     def _charts(self) -> list[Chart]:
-        own = (
-            {}
-            if self.fund_sd is None or self.contribution_sd is None
-            else {"This policy": (self.fund_sd, self.contribution_sd)}
-        )
+        marks = {}
+        if self.fund_sd is not None and self.contribution_sd is not None:
+            marks["This policy"] = self.fund_sd, self.contribution_sd
         labels = "Fund deviation, share of the liability", "Contribution deviation"
         series = {"Efficient frontier": self.frontier["contribution_sd"]}
         return [
@@ -108,6 +109,6 @@ class LongRun(Result):
                 series,
                 PERCENT,
                 x_style=PERCENT,
-                points=own,
+                points=marks,
             )
         ]

@@ -83,6 +83,7 @@ class Simulation(PlanResult):
     funding_period: float | None
     ranking: dict[str, NDArray[Any]] | None
     spread_by_source: dict[str, Figures] | None = None  # by result and source, shares of each year's variance
+    path_error: float | None = None  # measured, where paths only approximate a provision
     against: "Simulation | None" = None  # another design on the same paths
     solved: dict[str, float] | None = None
     by_path: pl.DataFrame | None = None

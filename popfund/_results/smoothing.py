@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popfund._display.charts import Chart
 from popfund._display.listing import SHARE, WHOLE, Column, Listing, label, money
@@ -18,15 +19,19 @@ class Smoothing(Result):
     weight: float | None
     corridor: float | None
     timing: str
-    year: Any
-    market_value: Any
-    net_cash_flow: Any
-    worksheet: dict[str, Any]
-    actuarial_value: Any
-    before_corridor: dict[str, Any]  # by each method's own formula
+    year: NDArray[np.int_]
+    market_value: NDArray[np.float64]
+    net_cash_flow: NDArray[np.float64]
+    worksheet: dict[str, NDArray[np.float64]]
+    actuarial_value: NDArray[np.float64]
+    before_corridor: dict[str, NDArray[np.float64]]  # by each method's own formula
 
     def _columns(self) -> dict[str, Any]:
-        columns = {"year": self.year, "market_value": self.market_value, "net_cash_flow": self.net_cash_flow}
+        columns: dict[str, Any] = {
+            "year": self.year,
+            "market_value": self.market_value,
+            "net_cash_flow": self.net_cash_flow,
+        }
         held = {} if self.corridor is None else {"before_corridor": self.before_corridor[self.method]}
         return columns | self.worksheet | held | {"actuarial_value": self.actuarial_value}
 

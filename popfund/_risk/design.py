@@ -6,18 +6,56 @@ from functools import cached_property
 import numpy as np
 
 from popfund._algebra import Array
-from popfund._errors import InputError
 from popfund._funding import fund
 from popfund._funding.amortization import payment_shape
-from popfund._funding.equation import assets, loading
-from popfund._funding.revaluation import Future, per, schedule
+from popfund._funding.calculation import Calculation
+from popfund._funding.equation import ENTRY_AGE, assets, loading
+from popfund._funding.revaluation import Future, individual, look_ahead, per, schedule
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._plan.sharing import Sharing
 from popfund._risk.indexation import expected_rates, link
 from popfund._risk.members import Membership, MembersYear
+from popfund._risk.membership import Pools, Repriced
 from popfund._risk.paths import Design, Year
 from popfund._risk.sharing import LONGEST_AVERAGE, sharing_rules
+from popfund._solver.by_cohort.records import ByCohort, by_cohort, years_by_cohort
+from popfund._solver.values.wanted import Wanted
+
+LIFETIME = 60  # years past the horizon, over which pensions then in payment are valued at other increases
+
+
+def cohort_years(plan: Contents, years: int) -> int:
+    """How far the projection by cohort must run for a horizon."""
+    affordable = any(rules.increases and rules.increases.affordable_at for rules in plan.sharing.values())
+    increases = [terms.benefit.increases for terms in plan.terms.values()]
+    staged = any(rule.simple or rule.delay_years for rule in increases)
+    return years + 2 + (LIFETIME if affordable or staged else 0)
+
+
+def for_paths(wanted: Wanted, plan: Contents, years: int) -> Wanted:
+    """With the projection by cohort, where the plan's paths are likely to need it."""
+    policy = plan.settings.policy
+    risk = plan.settings.risk
+    on_members = risk.inflation or risk.pay or risk.longevity or risk.paths
+    if policy is None or not (on_members or any(rules.moves_increases for rules in plan.sharing.values())):
+        return wanted
+    return wanted._replace(by_cohort=(individual(policy.method), cohort_years(plan, years)))
+
+
+def _assuming(plan: Contents, increases: float) -> Contents:
+    prefixes = ["", *(f"groups.{name}." for name in plan.settings.groups)]
+    return plan.changed({f"{prefix}economy.pension_increases": increases for prefix in prefixes})
+
+
+def _trace_of_simple_increases(plan: Contents) -> dict[str, float]:
+    """With none assumed, the projection would not show the amounts that they are given on."""
+    terms = {"": plan.settings} | {f"groups.{name}.": plan.terms[name] for name in plan.settings.groups}
+    return {
+        f"{prefix}economy.pension_increases": 1e-9
+        for prefix, group in terms.items()
+        if group.benefit.increases.simple and not group.economy.pension_increases
+    }
 
 
 class Projected:
@@ -49,11 +87,41 @@ class Projected:
 
     @cached_property
     def members(self) -> tuple[Membership, MembersYear]:
-        raise InputError("random prices, pay and mortality, and rules for increases, are not supported yet")
+        rates = () if self.trial_increases is None else self.trial_increases
+        if trace := _trace_of_simple_increases(self.plan):
+            amounts = self._by_cohort(self.plan.changed(trace))
+        else:
+            amounts = self._by_cohort(self.plan, self.future)
+        assumed = {terms.economy.pension_increases for terms in self.plan.terms.values()}
+        repriced = [
+            Repriced(rate, amounts if assumed == {rate} else self._by_cohort(_assuming(self.plan, rate)))
+            for rate in map(float, rates)
+        ]
+        pools = Pools(self.future, amounts, repriced, self.valuations)
+        membership = pools.membership()
+        return membership, pools.years(revalued=membership.career_link is not None)
 
-    @property
+    def _by_cohort(self, plan: Contents, future: Future | None = None) -> ByCohort:
+        """From `future` if that was asked for them, and otherwise from a solve of their own."""
+        length = cohort_years(self.plan, self.years)
+        if future is None or years_by_cohort(future.actual) < length:
+            calculation = Calculation(plan, entry_age=self.method in ENTRY_AGE)
+            wanted = Wanted(by_cohort=(individual(self.method), length))
+            future = look_ahead(calculation, wanted, self.valuations + 1, [self.method])
+        return by_cohort(future.actual, self.valuations + 1, length)
+
+    @cached_property
     def trial_increases(self) -> Array | None:
-        return None
+        """Three rates that span the affordable increase. Where it will do, the middle one is that assumed."""
+        rules = [self.plan.sharing[group].increases for group in self.groups]
+        affordable = [rule for rule in rules if rule and rule.affordable_at is not None]
+        if not affordable:
+            return None
+        lowest = min(rule.floor for rule in affordable)
+        highest = max(lowest + 0.005, *(rule.cap for rule in affordable))
+        assumed = self.plan.settings.economy.pension_increases
+        is_central = 0.2 < (assumed - lowest) / (highest - lowest) < 0.8
+        return np.array([lowest, assumed if is_central else (lowest + highest) / 2, highest])
 
     def serves(self, plan: Contents) -> bool:
         """Whether a changed plan has the same projection, and needs the same of it."""
@@ -103,9 +171,8 @@ class Projected:
 
     def _shares_of(self, name: str) -> Array:
         """[year, group]. In a year with none, the groups count alike."""
-        actual = self.future.actual
-        series = [actual.members(name, group=group) for group in self.groups]
-        amounts = np.transpose([np.resize(values, self.valuations) for values in series])
+        series = [self.future.actual.series(name, group=group) for group in self.groups]
+        amounts = np.transpose(series)[: self.valuations]
         total = amounts.sum(axis=1, keepdims=True)
         return np.where(total > 0, amounts / np.where(total > 0, total, 1.0), 1 / len(self.groups))
 

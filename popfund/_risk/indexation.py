@@ -27,12 +27,8 @@ class Link(NamedTuple):
         """[group, path]"""
         if inflation is None:
             return expected
-        linked = clipped(self.share * inflation + self.margin, self.floor, self.cap)
+        linked = xp.clip(self.share * inflation + self.margin, self.floor, self.cap)
         return xp.where(self.follows > 0, linked, expected)
-
-
-def clipped(values: Array, lowest: Array, highest: Array) -> Array:
-    return xp.minimum(xp.maximum(values, lowest), highest)
 
 
 def link(future: Future, groups: Sequence[str], rate: str) -> Link:

@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._funding.loops import written
 from popfund._risk.indexation import Link
+from popfund._solver.integration.kernel import a_year_later
 
+GREATEST_FORCE = 1.0
 AWARDS = ("cash", "deferred", "pension")
 NODES = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # Gauss's two times in a year, at which pay is remembered
 
@@ -31,9 +33,11 @@ class Ledger(NamedTuple):
     from_death: Array
     from_deferred: Array
     starts_at: Array  # the mean time in the year
-    old_paid: Array
-    new_paid: Array
-    paid_at: Array  # the mean time at which old amounts are paid, or leave deferment
+    starts_after: Array  # the share of the year's increase that has been given by then
+    paid: Array
+    paid_to_old: Array  # the share of that
+    paid_at: Array  # the mean time of payment, or of leaving deferment
+    paid_after: Array
     values: Array  # [valuation, row x cohort]: on the plan's basis, then at each other rate of increase
 
 
@@ -43,6 +47,7 @@ class Service(NamedTuple):
     hazard: Array  # [cohort, 1]
     staying_share: Array  # [cohort, 1], at the year's end; the rest join during the year
     payroll_shares: Array  # [cohort]
+    earned_at: Array  # [node]: the share of payroll that each stands for
     replacing: Array  # the head count over a year's entrants, where it is held; otherwise 0
     values: Array  # [valuation, cohort]
 
@@ -54,6 +59,7 @@ class PayWeights(NamedTuple):
     liability: Array  # [pool, 1, year x node]
     awards_total: Array  # [pool, award, 1], with what was built up before today
     liability_total: Array  # [pool, 1, 1]
+    awarded_at: Array  # [pool, award, 1]: the mean time in the year
 
 
 class Staged(NamedTuple):
@@ -87,13 +93,14 @@ class Membership(NamedTuple):
     group_of_pool: Array
     pool_of_row: Array
     award_of_row: Array  # its place in `AWARDS`
-    in_proportion: Array  # [row, 1, 1]: 1 where the pool's increases multiply the whole row
+    share_of_increase: Array  # [row, 1, 1]: of the pool's
+    in_proportion: Array  # [row, 1, 1]: 1 where increases multiply the whole row, and 0 where they are staged
     cohorts: Array
     deferred_link: Link
     career_link: Link | None
     has_staged: Array | None
-    continuous: Array  # 1 where pay and pensions rise through the year, and 0 where on its anniversary
-    pay_year_ended: Array  # 1 where a valuation uses the last year's pay
+    continuous: Number  # 1 where pay and pensions rise through the year, and 0 where on its anniversary
+    pay_year_ended: Number  # 1 where a valuation uses the last year's pay
 
 
 class Happening(NamedTuple):
@@ -109,9 +116,7 @@ class Ratios(NamedTuple):
     serving: Array  # [cohort]
     deferred: Array  # [pool, cohort]
     paying: Array  # [row, cohort]
-    added: (
-        Array | None
-    )  # [row, cohort], in money: yearly pensions from staged increases beyond those projected
+    added: Array | None  # [row, cohort], in money: what staged increases have added to yearly pensions
     pay: Array
     stated_pay: Array  # what a valuation sees
     pay_history: Array  # [year, node], less 1
@@ -152,16 +157,15 @@ def extra_liabilities(year: MembersYear, ratios: Ratios) -> Array:
     serving = serving + year.scales * (built_up - year.apart_from_pay * (ratios.stated_pay - 1))
     deferred = year.deferred.values @ _flattened(ratios.deferred - 1)
     paying = year.paying.values @ _flattened(ratios.paying - 1)
-    if year.staged is not None:
+    if year.staged is not None and ratios.added is not None:
         paying = paying + year.staged.annuities @ _flattened(ratios.added)
     return year.offsets + serving + deferred + paying
 
 
 def payroll_ratios(membership: Membership, year: MembersYear, ratios: Ratios, extra_growth: Array) -> Payroll:
     heads = 1 + year.service.payroll_shares @ (ratios.serving - 1)
-    return Payroll(
-        heads * ratios.stated_pay, heads * _pay_at_nodes(membership, ratios, extra_growth).mean(axis=0)
-    )
+    earned = year.service.earned_at @ _pay_at_nodes(membership, ratios, extra_growth)
+    return Payroll(heads * ratios.stated_pay, heads * earned)
 
 
 def a_year_on(
@@ -170,27 +174,29 @@ def a_year_on(
     """The ratios at the year's end, and the year's benefits beyond those projected."""
     ratios, awarded = _pay_a_year_on(membership, year, ratios, happening)
     mortality = xp.exp(year.age_scale * happening.log_mortality)
-    dying = (mortality - 1) * year.service.hazard
+    dying = _stable((mortality - 1) * year.service.hazard)
     leavers = ratios.serving * _short_growth(-dying / 2)
 
     def starting(ledger: Ledger, pay: Array) -> Array:
         return pay[:, None] * leavers * (ledger.from_service + ledger.from_death * mortality)
 
     revaluation = membership.deferred_link.rate(happening.inflation, year.deferred_revaluation)
-    force = _beyond(revaluation, year.deferred_revaluation)[:, None] - (mortality - 1) * year.deferred.hazard
+    growth = _beyond(revaluation, year.deferred_revaluation)[:, None]
     new = starting(year.deferred, awarded[:, AWARDS.index("deferred")])
-    deferred = _blended(year.deferred, ratios.deferred, new, force)
-    retiring = deferred * _short_growth(-force * (1 - year.deferred.paid_at))
+    deferred, retiring = _followed(year.deferred, ratios.deferred, new, growth, mortality)
 
     pools = membership.pool_of_row.astype(int)
     new = starting(year.paying, awarded[pools, membership.award_of_row.astype(int)])
     new = new + year.paying.from_deferred * retiring[pools]
     increases = happening.increases[membership.group_of_pool.astype(int)]
-    growth = membership.in_proportion * _beyond(increases, year.increases)[pools][:, None]
-    paying, benefits = _in_payment(membership, year.paying, ratios.paying, new, growth, mortality)
+    granted = membership.share_of_increase * increases[pools][:, None]
+    projected = membership.share_of_increase * year.increases[pools][:, None]
+    growth = membership.in_proportion * _beyond(granted, projected)
+    paying, payments = _followed(year.paying, ratios.paying, new, growth, mortality)
+    benefits = (year.paying.paid * (payments - 1)).sum(axis=(0, 1))
     added = ratios.added
     if year.staged is not None:
-        added, more = _added(membership, year, ratios, increases, mortality)
+        added, more = _added(membership, year, ratios, (granted, projected), mortality)
         benefits = benefits + more
     serving = _in_service(year.service, ratios.serving, dying)
     return ratios._replace(serving=serving, deferred=deferred, paying=paying, added=added), benefits
@@ -215,67 +221,75 @@ def _pay_a_year_on(
     awarded = 1 + year.pay.awards @ _flattened(ratios.pay_history)
     if membership.career_link is None or year.revalued_pay is None:
         return ratios, awarded
+    assert ratios.revaluation is not None
+    assert ratios.revalued_history is not None
     rate = membership.career_link.rate(happening.inflation, year.career_revaluation)
     force = _beyond(rate, year.career_revaluation)
     index = ratios.revaluation * xp.exp(NODES[:, None, None] * force)
     history = written(ratios.revalued_history, place, at_nodes[:, None] / index - 1)
-    at_mid_year = ratios._replace(revaluation=index.mean(axis=0), revalued_history=history)
-    awarded = awarded + _revalued(year.revalued_pay.awards, year.revalued_pay.awards_total, at_mid_year)
-    return at_mid_year._replace(revaluation=ratios.revaluation * xp.exp(force)), awarded
+    weights = year.revalued_pay
+    at_year_end = ratios.revaluation * xp.exp(force)
+    ratios = ratios._replace(revalued_history=history)
+    since = xp.exp(weights.awarded_at * force[:, None])
+    awarded = awarded + _revalued(weights.awards, weights.awards_total, ratios, since)
+    return ratios._replace(revaluation=at_year_end), awarded
 
 
-def _revalued(weights: Array, total: Array, ratios: Ratios) -> Array:
+def _revalued(weights: Array, total: Array, ratios: Ratios, since_year_start: Number = 1.0) -> Array:
     """What pay and its revaluation add to the figures that rest on revalued pay."""
     assert ratios.revaluation is not None
+    assert ratios.revalued_history is not None
     history = xp.swapped(_flattened(ratios.revalued_history), 0, 1)
-    return ratios.revaluation[:, None] * (weights @ history + total) - total
+    return ratios.revaluation[:, None] * since_year_start * (weights @ history + total) - total
 
 
-def _in_payment(
-    membership: Membership, ledger: Ledger, old: Array, new: Array, growth: Array, mortality: Array
-) -> tuple[Array, Array]:
-    force = membership.continuous * growth - (mortality - 1) * ledger.hazard
-    paid = ledger.old_paid * (old * _short_growth(force * ledger.paid_at) - 1)
-    paid = paid + ledger.new_paid * (new * _short_growth(force * (1 - ledger.starts_at) / 2) - 1)
-    on_anniversary = xp.exp((1 - membership.continuous) * growth)
-    # In yearly steps, a pension that starts as the year ends has missed that day's increase.
-    new = xp.where(ledger.starts_at > 0.99, new / on_anniversary, new)
-    return _blended(ledger, old, new, force) * on_anniversary, paid.sum(axis=(0, 1))
+def _followed(ledger: Ledger, old: Array, new: Array, growth: Array, mortality: Array) -> tuple[Array, Array]:
+    """The ratios of the amounts at the year's end, and of what is paid out during it.
+
+    Counting in units of the extra increases takes those out of the equation, and leaves the extra deaths.
+    """
+    dying = _stable((mortality - 1) * ledger.hazard)
+    at_year_start = new * _short_growth(dying * ledger.starts_at - growth * ledger.starts_after)
+    paid_on = ledger.paid_to_old * old + (1 - ledger.paid_to_old) * at_year_start
+    paid = paid_on * _short_growth(growth * ledger.paid_after - dying * ledger.paid_at)
+    # A level flow through the year, which leaves as much at its end as these awards do.
+    awards = (1 - ledger.old_share) * at_year_start * _short_growth(-dying / 2)
+    return a_year_later(ledger.old_share * old, awards, dying) * xp.exp(growth), paid
 
 
 def _added(
-    membership: Membership, year: MembersYear, ratios: Ratios, increases: Array, mortality: Array
+    membership: Membership,
+    year: MembersYear,
+    ratios: Ratios,
+    increases: tuple[Array, Array],
+    mortality: Array,
 ) -> tuple[Array, Array]:
     """The added pensions at the year's end, and what they pay in the year."""
     staged = year.staged
     assert staged is not None
-    pools = membership.pool_of_row.astype(int)
-    granted = increases[pools][:, None]
-    projected = year.increases[pools][:, None]
-    new = ratios.paying * (granted - projected) * (staged.simple + staged.compound / (1 + projected))
-    decay = mortality * year.paying.hazard + staged.interest
-    growth = staged.compounding * xp.log1p(granted)
-    paid = (
-        ratios.added * xp.exp((membership.continuous * growth - decay) / 2) + membership.continuous * new / 2
+    assert ratios.added is not None
+    granted, projected = increases
+    new = ratios.paying * (
+        staged.simple * (granted - projected) + staged.compound * _beyond(granted, projected)
     )
-    added = carried(ratios.added, new, 0.5, growth - decay)
-    return added, paid.sum(axis=(0, 1))
+    dying = _stable(mortality * year.paying.hazard)
+    growth = staged.compounding * xp.log1p(granted)
+    to_mid_year = xp.exp((membership.continuous * growth - staged.interest - dying) / 2)
+    paid = ratios.added * to_mid_year + membership.continuous * new / 2
+    half_year = xp.exp((growth - staged.interest) / 2)
+    return a_year_later(ratios.added * half_year, new, dying) * half_year, paid.sum(axis=(0, 1))
 
 
 def _in_service(service: Service, serving: Array, dying: Array) -> Array:
     """Where the head count is held, entrants make up for extra deaths."""
     missing = service.payroll_shares @ (1 - serving * _short_growth(-dying))
     entrants = (1 - service.staying_share) * (1 + service.replacing * missing)
-    return carried(service.staying_share * serving, entrants, 0.5, -dying)
+    return a_year_later(service.staying_share * serving, entrants, dying)
 
 
-def _blended(ledger: Ledger, old: Array, new: Array, force: Array) -> Array:
-    return carried(ledger.old_share * old, (1 - ledger.old_share) * new, ledger.starts_at, force)
-
-
-def carried(amount: Array, joining: Array, joins_at: Array, force: Array) -> Array:
-    """An amount a year on, where it grows at a force and more joins it at a mean time in the year."""
-    return amount * xp.exp(force) + joining * xp.exp(force * (1 - joins_at))
+def _stable(force: Array) -> Array:
+    """The limits touch only ages that next to nobody reaches."""
+    return xp.clip(force, -GREATEST_FORCE, GREATEST_FORCE)
 
 
 def _beyond(rate: Array, projected: Array) -> Array:
@@ -283,8 +297,8 @@ def _beyond(rate: Array, projected: Array) -> Array:
 
 
 def _short_growth(exponent: Array) -> Array:
-    """The exponential within a year, at a fraction of its cost: right to 2 in 10,000 for up to 0.1."""
-    return 1 + exponent * (1 + exponent / 2)
+    """The exponential within a year, at a fraction of its cost: right to 1 in 10,000 for up to 0.2."""
+    return 1 + exponent * (1 + exponent * (1 / 2 + exponent / 6))
 
 
 def _flattened(values: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._funding import fund
 from popfund._funding.loops import each_year
 from popfund._risk import members, sharing
@@ -31,13 +31,13 @@ class Year(NamedTuple):
 class Design(NamedTuple):
     """A plan, as far as paths need it. The last of its years is there only for its opening valuation."""
 
-    assets: Array
+    assets: Number
     funding: fund.FundingRules
     sharing: sharing.SharingRules
     increases: Link
     simple: Array  # [group, 1]: 1 where increases are on the first amount of a pension
-    loading: Array  # of benefits, for expenses
-    expense_rate: Array
+    loading: Number  # of benefits, for expenses
+    expense_rate: Number
     members: members.Membership | None  # None where members' amounts are the same on every path
     years: Year
 
@@ -111,8 +111,10 @@ def _one_year(design: Design, state: State, year: Year, events: Events) -> tuple
     increases = design.increases.rate(events.inflation, year.increases)
 
     ratios = state.members
-    extra_benefits = np.zeros(1)
+    extra_benefits: Array = np.zeros(1)
     if design.members is not None and year.members is not None and ratios is not None:
+        assert events.extra_pay_growth is not None
+        assert events.log_mortality is not None
         increases = sharing.granted_increases(design.sharing, standing, memory, increases)
         happening = members.Happening(
             increases, events.inflation, events.extra_pay_growth, events.log_mortality
@@ -146,6 +148,7 @@ def _valuation(
     projected = year.demand
     if design.members is None or year.members is None or state.members is None:
         return projected, year.liability, None
+    assert events.extra_pay_growth is not None
     extra = design.loading * members.extra_liabilities(year.members, state.members)
     pay = members.payroll_ratios(design.members, year.members, state.members, events.extra_pay_growth)
     liability = year.liability + extra[0]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._errors import InputError, percent_slip
 from popfund._funding.revaluation import Future
 from popfund._plan.plan import Contents
@@ -108,7 +108,7 @@ def expected_economy(future: Future, years: int) -> Expected:
     )
 
 
-def return_moments(sources: Sources, policy: Policy, expected: Expected) -> tuple[Array, Array]:
+def return_moments(sources: Sources, policy: Policy, expected: Expected) -> tuple[Array, Number]:
     """Each year's mean return, and the volatility. A return that [experience] sets is that year's mean."""
     mean, volatility = sources.portfolio or (policy.expected_return, policy.volatility)
     means = expected.returns if mean is None else xp.where(expected.assumed_returns, mean, expected.returns)
@@ -146,7 +146,7 @@ def scenario(sources: Sources, policy: Policy, expected: Expected, seed: int, ba
     return drawn
 
 
-def _returns(mean: Array, volatility: Array, distribution: str, surprises: Array) -> Array:
+def _returns(mean: Array, volatility: Number, distribution: str, surprises: Array) -> Array:
     if distribution == "normal":
         return mean + volatility * surprises
     variance = xp.log1p((volatility / (1 + mean)) ** 2)
@@ -155,7 +155,7 @@ def _returns(mean: Array, volatility: Array, distribution: str, surprises: Array
     return xp.exp(spread * surprises + (xp.log1p(mean) - variance / 2)) - 1
 
 
-def _inflation(prices: InflationRisk, start: Array, expected: Array, surprises: Array) -> Array:
+def _inflation(prices: InflationRisk, start: Number, expected: Array, surprises: Array) -> Array:
     gaps = prices.volatility * surprises
     gaps[0] += prices.persistence * (start - expected[0])
     for year in range(1, len(gaps)):

@@ -9,10 +9,10 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._funding.loops import written
 from popfund._plan.sharing import IncreaseRule, Ratchet, SharePoint, Sharing, Test
-from popfund._risk.indexation import UNLIMITED, clipped
+from popfund._risk.indexation import UNLIMITED
 
 TESTS = get_args(Test)
 LONGEST_AVERAGE = 50  # years of returns
@@ -107,7 +107,7 @@ def sharing_rules(
     )
 
 
-def _column(values: Sequence[Array]) -> Array:
+def _column(values: Sequence[Number]) -> Array:
     """The values may carry derivatives."""
     return xp.stack([value * np.ones(1) for value in values])
 
@@ -216,10 +216,10 @@ def ratcheted(rules: SharingRules, standing: Standing, memory: Memory) -> Memory
     since_first = standing.year - ratchets.first_year
     due = (since_first >= 0) & (since_first % ratchets.every == 0)
     steps = due * (1.0 * (level < ratchets.fails_below) - 1.0 * (level >= ratchets.passes_at))
-    return memory._replace(moved=clipped(memory.moved + steps * ratchets.step, ratchets.least, ratchets.most))
+    return memory._replace(moved=xp.clip(memory.moved + steps * ratchets.step, ratchets.least, ratchets.most))
 
 
-def added_rate(rules: SharingRules, memory: Memory, payroll_shares: Array) -> Array:
+def added_rate(rules: SharingRules, memory: Memory, payroll_shares: Array) -> Number:
     """What ratchets add to a statutory rate, over all groups."""
     if rules.ratchets is None or memory.moved is None:
         return 0.0
@@ -245,7 +245,7 @@ def _share_at(shares: Shares, level: Array) -> Array:
     lows = shares.at[:-1]
     highs = shares.at[1:]
     slopes = xp.ratio(shares.share[1:] - shares.share[:-1], highs - lows)
-    return shares.share[0] + (slopes * (clipped(level, lows, highs) - lows)).sum(axis=0)
+    return shares.share[0] + (slopes * (xp.clip(level, lows, highs) - lows)).sum(axis=0)
 
 
 def _affordable_increase(rule: Affordable, standing: Standing) -> Array:
@@ -258,17 +258,17 @@ def _affordable_increase(rule: Affordable, standing: Standing) -> Array:
     bend = (upper - lower) / (forces[2] - forces[0])
     slope = lower + bend * (forces[1] - forces[0])
     wanted = xp.log(xp.maximum(_assets(rule.on_actuarial, standing) / rule.funded_ratio, 1e-100))
-    gap = clipped(wanted, logs[0], logs[2]) - logs[1]
+    gap = xp.clip(wanted, logs[0], logs[2]) - logs[1]
     root = xp.maximum(slope**2 + 4 * bend * gap, 1e-100) ** 0.5
-    increase = clipped(xp.expm1(forces[1] + xp.ratio(2 * gap, slope + root)), rule.floor, rule.cap)
+    increase = xp.clip(xp.expm1(forces[1] + xp.ratio(2 * gap, slope + root)), rule.floor, rule.cap)
     return xp.where(wanted <= logs[0], rule.floor, xp.where(wanted >= logs[2], rule.cap, increase))
 
 
 def extra_member_rate(rules: SharingRules, memory: Memory, total_rate: Array, payroll_shares: Array) -> Array:
     """What members pay beyond the plan's own rates, over all groups."""
-    extra = np.zeros(1)
+    extra: Array = np.zeros(1)
     if (split := rules.split) is not None:
-        shared = clipped(split.share * total_rate, split.floor, split.cap)
+        shared = xp.clip(split.share * total_rate, split.floor, split.cap)
         extra = payroll_shares @ (split.applies * (shared - split.plan_rate))
     if rules.ratchets is not None and memory.moved is not None:
         extra = extra + payroll_shares @ rules.ratchets.on_members @ memory.moved

@@ -17,6 +17,7 @@ from popfund._arrays.pieces import pieces
 from popfund._arrays.placing.proportion import linear_in
 from popfund._arrays.resolution import choice_depends_on_date
 from popfund._axes import TOLERANCE
+from popfund._solver.by_cohort.in_service import in_service
 from popfund._solver.careers.earnings import Earnings
 from popfund._solver.careers.service import Service
 from popfund._solver.careers.table import ServiceTable
@@ -161,7 +162,7 @@ class Engine:
     def _series(self, stated: Holders, weights: Weights, wanted: Wanted) -> Iterator[dict[str, Array]]:
         assumed = stated.plain
         followed = (
-            self._holdings_followed(assumed.batch, stated.followed)
+            self._holdings_followed(assumed.batch, stated.followed, on_paths=bool(wanted.by_cohort))
             if wanted.later is not None
             else stated.followed
         )
@@ -190,10 +191,13 @@ class Engine:
                     else later.of_piece(factors, piece, assumed.batch.shape, workforce.years)
                 )
                 yield later.valuations(chosen, _on_piece(rates, piece), actual, on_lives, awarded)  # type: ignore[arg-type]
+                if wanted.by_cohort:
+                    method, years = wanted.by_cohort
+                    yield in_service(actual, on_lives, awarded, chosen[f"liability/{method}"], years)
 
-    def _holdings_followed(self, batch: Batch, stated: list[str]) -> list[str]:
+    def _holdings_followed(self, batch: Batch, stated: list[str], *, on_paths: bool = False) -> list[str]:
         """What has built up from past pay does not follow a later rise, so it parts from the formula."""
-        if not self.experience.pay_differs:
+        if not self.experience.pay_differs and not on_paths:
             return stated
         built_up = [
             "balance",

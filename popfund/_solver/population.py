@@ -58,6 +58,22 @@ def through_step(members: "Array", terms: Terms, times: "Array") -> Population:
     return jax.vmap(path.evaluate)(times)
 
 
+def at_step_end(members: "Array", terms: Terms) -> "Array":
+    """n alone, where mu is small and the steps are too many for `through_step`, as on simulated paths.
+
+    Ralston's method is out by mu^3 / 6 of n.
+    """
+    import diffrax
+
+    def growth(time: "Array", now: "Array", terms: Terms) -> "Array":
+        return equations(time, Population(now, service=now), terms).members
+
+    term: diffrax.ODETerm = diffrax.ODETerm(growth)  # type: ignore[arg-type]
+    solver = diffrax.Ralston(scan_kind="bounded")
+    state = solver.init(term, 0.0, 1.0, members, terms)
+    return solver.step(term, 0.0, 1.0, members, terms, state, made_jump=False)[0]
+
+
 def _polynomial(coefficients: "Array", time: "Array | float") -> "Array | float":
     value: Array | float = 0.0
     for power in reversed(range(len(coefficients))):

@@ -96,9 +96,11 @@ class Timeline:
             and group in (None, source.group)
         )
 
-    def _by_generation(self, name: str) -> Array | None:
+    def by_generation(self, name: str, group: str | None = None) -> Array | None:
         by_group = [
-            values for source, values in self._named.get(name, {}).items() if source.status == "entrants"
+            values
+            for source, values in self._named.get(name, {}).items()
+            if source.status == "entrants" and group in (None, source.group)
         ]
         return xp.total(by_group) if by_group else None
 
@@ -169,7 +171,7 @@ class Timeline:
         """Up to the steady year: the levels at which each year ends with the head count that is wanted."""
         years = np.arange(self.steady_year + 1)
         since_joining = years[:, None] - years + 1
-        remaining = self._interpolation[years] @ cast(Array, self._by_generation("heads"))
+        remaining = self._interpolation[years] @ cast(Array, self.by_generation("heads"))
         staying = xp.take(remaining, years * SPAN + np.clip(since_joining, 0, SPAN - 1)) * (since_joining > 0)
         todays_members = xp.onward(self.members("heads") + np.zeros(SPAN), years + 1)
         wanted = self.members("in_service") * xp.exp(xp.running_sum(growth[: len(years)])) - todays_members
@@ -192,22 +194,26 @@ class Timeline:
     def _joining(self, name: str) -> ByTime:
         return self.surplus * self.level * (1.0 if name in BY_HEAD else self.general_pay)
 
+    def joining(self, name: str) -> Array:
+        """[year of entry, generation]: the multiples of the generations' totals that join."""
+        return self._interpolation * self._joining(name)[:, None]
+
     def entrants_from(self, name: str) -> ByTime:
         """The value today for all who join from each year on, with the tail in closed form."""
-        if (solved := self._by_generation(name)) is None:
+        if (solved := self.by_generation(name)) is None:
             return np.zeros(len(self.entry_years))
         each = self._interpolation @ solved * self._joining(name) * self.discount[: len(self.entry_years)]
         # Where the series diverges the caller refuses the plan, unless nobody joins in the tail.
         tail = xp.ratio(each[-1], xp.expm1(xp.maximum(growth_margin(self.layout, self.settings), 0.0)))
         return xp.sum_onward(each) + tail
 
-    def entrants(self, name: str) -> ByTime:
+    def entrants(self, name: str, group: str | None = None) -> ByTime:
         """A series for all who join."""
-        if (solved := self._by_generation(name)) is None:
+        if (solved := self.by_generation(name, group)) is None:
             return np.zeros(self.years + 1)
         years = np.arange(self.years + 1)
         generations = len(self.generations)
-        joining = self._interpolation[years] * self._joining(name)[: len(years), None]
+        joining = self.joining(name)[: len(years)]
         span = min(SPAN, len(years))
         year_of_entry = years[:, None] - np.arange(span)
         places = np.maximum(year_of_entry, 0)[:, None] * generations + np.arange(generations)[:, None]
@@ -215,10 +221,12 @@ class Timeline:
         total = weights @ solved[:, :span].reshape(generations * span, -1)
         return total.reshape(len(years), *solved.shape[2:])
 
-    def series(self, name: str, status: str | None = None) -> ByTime:
+    def series(self, name: str, status: str | None = None, group: str | None = None) -> ByTime:
         """From today to the last year, for one status or for members and entrants together."""
-        entrants: Array = self.entrants(name) if status in (None, "entrants") else np.zeros(self.years + 1)
-        members = self.members(name, status)
+        entrants: Array = (
+            self.entrants(name, group) if status in (None, "entrants") else np.zeros(self.years + 1)
+        )
+        members = self.members(name, status, group)
         if not members.ndim:
             return entrants
         members = xp.padded(members[: self.years + 1], (self.years + 1, *members.shape[1:]))

@@ -255,13 +255,13 @@ class Annuities:
             self._terms[pension] = list(self.expanded(spells, pension))
         return self._terms[pension]
 
-    def _cash_at_start(self, award: Award) -> Number | None:
+    def cash_at_start(self, award: Award) -> Number | None:
         return None if self.started else payments.cash_at_start(self.benefit, award)
 
     def worth(self, award: Award) -> dict[str, AlongCohorts]:
         """By cause: a pension of 1 a year that starts at each point, discounted to year 0."""
         by_cause: dict[str, Array] = {}
-        if (cash := self._cash_at_start(award)) is not None:
+        if (cash := self.cash_at_start(award)) is not None:
             by_cause[award.cause] = cash * self.at_starts(self.cohorts.discount)
         for term in self.terms(award):
             xp.add_to(by_cause, _cause(award, term), self.term_worth(term))
@@ -294,7 +294,7 @@ class Annuities:
             rate = rate + xp.sum_before(yearly_totals(change)) * self.on_anniversaries(curve)
 
         for award, amounts in awarded.items():
-            if (share := self._cash_at_start(award)) is not None:
+            if (share := self.cash_at_start(award)) is not None:
                 xp.add_to(cash, award.cause, cohorts.to_end_of_life(yearly_totals(share * amounts)))
                 discounted = share * amounts * self.at_starts(cohorts.discount)
                 valued = valued + cohorts.to_end_of_life(yearly_totals(discounted))

@@ -105,7 +105,7 @@ class Pensions:
         """What an award of 1 is worth when it is made."""
         return xp.total(self.worth(award).values()) / self.discount
 
-    def _starting(self, awarded: Awarded, sudden: Awarded) -> tuple[Awarded, Awarded]:
+    def starting(self, awarded: Awarded, sudden: Awarded) -> tuple[Awarded, Awarded]:
         """Pensions by when they start to be paid, and those of them that start on an anniversary."""
         starts: dict[Award, Array] = {}
         on_the_day: dict[Award, Array] = {}
@@ -130,7 +130,7 @@ class Pensions:
     def paid(self, awarded: Awarded, sudden: Awarded) -> Paid:
         """`rate` leaves out awards in cash."""
         cohorts = self.cohorts
-        starts, on_the_day = self._starting(awarded, sudden)
+        starts, on_the_day = self.starting(awarded, sudden)
         paid = self.annuities.paid(starts, on_the_day)
         if entering := _in_drop(starts):
             paid = paid.plus(self.accounts.paid(entering, _in_drop(on_the_day)))
@@ -145,19 +145,23 @@ class Pensions:
 
     def liability(self, awarded: Awarded) -> CohortsByYear:
         """At each anniversary, the value on the plan's basis of all that was awarded earlier."""
-        starts, _ = self._starting(awarded, {})
+        starts, _ = self.starting(awarded, {})
         total = self.annuities.liability(starts)
         if entering := _in_drop(starts):
             total = total + self.accounts.liability(entering)
         for award, amounts in awarded.items():
             if award.start is not None:
-                waiting, _, kept, _ = self._deferment(award)
-                deferred = xp.sum_before(yearly_totals(amounts * waiting / kept))
-                age = self.cohorts.first_age + self.steps.year[..., : self.years]
-                unpaid = age - TOLERANCE < self.start_age(award)
-                each = self.steps.by_year(year_starts(kept * self.assumed.price(award)) * unpaid)
-                total = total + self.cohorts.to_end_of_life(deferred * each)
+                total = total + self.deferred_liability(award, amounts)
         return total
+
+    def deferred_liability(self, award: Award, amounts: AlongCohorts) -> CohortsByYear:
+        """The same, for the pensions of one deferred award that have yet to start."""
+        waiting, _, kept, _ = self._deferment(award)
+        deferred = xp.sum_before(yearly_totals(amounts * waiting / kept))
+        age = self.cohorts.first_age + self.steps.year[..., : self.years]
+        unpaid = age - TOLERANCE < self.start_age(award)
+        each = self.steps.by_year(year_starts(kept * self.assumed.price(award)) * unpaid)
+        return self.cohorts.to_end_of_life(deferred * each)
 
 
 def _widows_pension(deferred: Award) -> Award:

@@ -10,9 +10,10 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array
-from popfund._solver.population import Terms, through_step
+from popfund._solver.population import Terms, at_step_end, through_step
 
 CHUNK = 4096  # steps at a time
+SMALL_CHUNK = 1024
 USUAL_POWERS = 4  # one program then serves every usual resolution
 
 
@@ -86,3 +87,20 @@ def _differentiable(
     solved = jax.custom_jvp(partial(by_chunks, values))
     solved.defjvp(with_derivative)
     return solved  # type: ignore[return-value]
+
+
+def a_year_later(members: Array, entrants: Array, decrement: Array) -> Array:
+    """n after a year of level g and of a small, level mu. The arrays may have any shapes that broadcast."""
+    shape = np.broadcast_shapes(members.shape, entrants.shape, decrement.shape)
+    if xp.in_jax(members, entrants, decrement):
+        return _in_a_year(xp.broadcast_to(members, shape), entrants, decrement)
+    from popfund._solver.compiled import programs
+
+    rows = np.stack([np.broadcast_to(values, shape).ravel() for values in (members, entrants, decrement)])
+    size = rows.shape[1]
+    chunks = np.split(np.pad(rows, ((0, 0), (0, -size % SMALL_CHUNK))), -(-size // SMALL_CHUNK), axis=1)
+    return np.concatenate(programs.run_each(_in_a_year, (), list(map(tuple, chunks))))[:size].reshape(shape)
+
+
+def _in_a_year(members: Array, entrants: Array, decrement: Array) -> Array:
+    return at_step_end(members, Terms(decrement[None], entrants[None]))  # type: ignore[arg-type]

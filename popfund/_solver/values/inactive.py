@@ -11,6 +11,7 @@ from popfund._plan.provisions import is_table
 from popfund._rules import choices
 from popfund._rules.member import Award, Position, Tranche
 from popfund._rules.payments import LIVES, Spell, cash_at_start
+from popfund._solver.by_cohort.accounts import accounts
 from popfund._solver.cohorts.cohorts import Cohorts, cuts_for
 from popfund._solver.cohorts.pensions import Pensions
 from popfund._solver.outlook import Outlook
@@ -162,6 +163,8 @@ def solve_inactive(assumed: Pensions, actual: Pensions, weights: Weights, wanted
         totals |= {
             f"later/{name}": liability for name in ("pv_benefits", *(f"liability/{m}" for m in wanted.later))
         }
+    if wanted.by_cohort:
+        totals |= accounts(actual, awarded, years=wanted.by_cohort[1])
     return Solved(totals, values)
 
 

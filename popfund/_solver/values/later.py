@@ -88,7 +88,7 @@ def of_piece(factors: Factors, piece: Piece, shape: tuple[int, int, int], years:
     }
 
 
-def _stocks(actual: Holders, weights: Weights) -> dict[object, LivesByYear]:
+def stocks_of(actual: Holders, weights: Weights) -> dict[object, LivesByYear]:
     """The amounts on each life at every anniversary."""
     plain = actual.plain
     dates = Anniversaries(plain)
@@ -127,7 +127,7 @@ def valuations(
     """Stocks at each anniversary, and the coming year's normal cost and pay as expected there."""
     workforce = actual.plain
     cohorts = workforce.cohorts
-    stocks = _stocks(actual, weights)
+    stocks = stocks_of(actual, weights)
     series = {}
     for name, per_unit in factors.items():
         by_cohort = xp.total((stocks[amount] * factor).sum(axis=2) for amount, factor in per_unit.items())

@@ -25,6 +25,7 @@ class Wanted(NamedTuple):
     later: tuple[str, ...] | None = None  # the methods of later valuations
     coming_year: bool = False  # its expected exits and awards
     by_life: bool = False  # keep today's values for each life
+    by_cohort: tuple[str, int] | None = None  # for simulated paths: a method among `later`, and the years
     years: int = limits.YEARS  # beyond which no series will be read
 
     @property

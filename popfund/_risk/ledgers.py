@@ -1,0 +1,139 @@
+"""The engine's accounts by cohort, as the shares and weights that paths need."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from popfund._algebra import Array
+from popfund._risk.members import Ledger, Staged
+from popfund._solver.by_cohort.records import Account, Holding
+
+GREATEST_HAZARD = 2.0  # in a year; it also stands where a cohort has died out
+NEGLIGIBLE = 1e-13  # of the largest amount
+
+
+class Row(NamedTuple):
+    """One kind of amount in a pool."""
+
+    pool: int
+    holding: Holding  # of the pool's first group
+    account: Account
+
+
+def share(part: Array, whole: Array, otherwise: float = 0.0) -> Array:
+    present = np.abs(whole) > NEGLIGIBLE * np.abs(whole).max(initial=0.0)
+    return np.where(present, part / np.where(present, whole, 1.0), otherwise)
+
+
+def stacked(accounts: Sequence[Account]) -> Account:
+    """[time, row, cohort]"""
+    return Account(*(np.stack(field, axis=1) for field in zip(*accounts, strict=True)))
+
+
+def hazard_of(account: Account) -> Array:
+    exposed = account.value + account.from_service + account.from_death + account.from_deferred
+    return np.clip(share(account.hazard, exposed, GREATEST_HAZARD), 0.0, GREATEST_HAZARD)
+
+
+def ledger(account: Account, values: Array) -> Ledger:
+    """`values` are [time, valuation, row, cohort]."""
+    new = account.from_service + account.from_death + account.from_deferred
+    # Old and new pensions are paid at about the same share of their value, while each is in payment.
+    paid_to_old = share(account.value, account.value + account.starts_paying)
+    old_left = account.value - account.paid * paid_to_old
+    from_death = share(account.from_death, new)
+    from_deferred = share(account.from_deferred, new)
+    shares = {
+        "old_share": share(old_left, account.value + new - account.paid, 1.0),
+        "from_service": 1 - from_death - from_deferred,
+        "from_death": from_death,
+        "from_deferred": from_deferred,
+        "starts_at": share(account.starts_at, new, 0.5),
+        "starts_after": share(account.starts_after, new, 0.5),
+        "paid_to_old": paid_to_old,
+        "paid_at": share(account.paid_at, account.paid, 0.5),
+        "paid_after": share(account.paid_after, account.paid, 0.5),
+    }
+    return Ledger(
+        hazard=(hazard_of(account) * (account.hazard != 0))[..., None],
+        paid=account.paid[..., None],
+        values=values.reshape(*values.shape[:2], -1),
+        **{name: np.clip(values, 0.0, 1.0)[..., None] for name, values in shares.items()},
+    )
+
+
+def deferred_ledger(account: Account, values: Array) -> Ledger:
+    """What leaves deferment is a fair sample of old and new."""
+    old_share = np.clip(share(account.value, account.value + account.from_service, 1.0), 0.0, 1.0)[..., None]
+    return ledger(account, values)._replace(old_share=old_share, paid_to_old=old_share)
+
+
+def annuities(hazard: Array, net_force: Array) -> Array:
+    """The value at each time of 1 a year, paid continuously while a cohort lives.
+
+    `net_force` is that of interest, less that of the pension's growth.
+    """
+    decay = hazard + net_force
+    decay = np.where(np.abs(decay) < 1e-9, 1e-9, decay)
+    values = -np.expm1(-decay) / decay
+    for year in reversed(range(len(values) - 1)):
+        values[year] += np.exp(-decay[year]) * values[year + 1]
+    return values
+
+
+class Increasing:
+    """Pensions in payment at other rates of increase. Arrays are [time, row, cohort].
+
+    Only the effect of a change in the rate rests on these annuities. They follow each row's own mortality,
+    and take a guaranteed pension to last as its pensioner does.
+    """
+
+    def __init__(self, rows: Sequence[Row], interest: Array, assumed: Array, is_staged: Array) -> None:
+        """`interest` is the force in each year. `assumed` and `is_staged` are [row, 1]."""
+        self.account = stacked([row.account for row in rows])
+        self.interest = interest[:, None, None]
+        self.assumed = assumed
+        self.is_staged = is_staged
+        self.lasting_as = [_lasting_as(rows, place) for place in range(len(rows))]
+        self.hazard = hazard_of(self.account)[:, self.lasting_as]
+        self.simple = self._with_guarantees(self.account.simple)
+        self.compound = self._with_guarantees(self.account.compound)
+        self.compounding = np.clip(share(self.compound, self.simple + self.compound, 1.0), 0.0, 1.0)
+
+    def _with_guarantees(self, amounts: Array) -> Array:
+        moved = np.zeros_like(amounts)
+        for row, lasting_as in enumerate(self.lasting_as):
+            moved[:, lasting_as] += amounts[:, row]
+        return moved
+
+    def _annuities(self, rates: Array, compounding: Array | float = 1.0) -> Array:
+        return annuities(self.hazard, self.interest - compounding * np.log1p(rates))
+
+    def values(self, rates: Array) -> Array:
+        """The liability if these increases, by [row, 1], were assumed from each time on."""
+        compounding = self.compounding[:, self.lasting_as]
+        change = self._annuities(rates, compounding) / self._annuities(self.assumed, compounding)
+        small = np.full_like(rates, 1e-4)
+        rising = (self._annuities(small, 1 - compounding) - self._annuities(0 * small)) / small
+        return self.account.value * change + (rates - self.assumed) * self.account.simple * rising
+
+    def staged(self, valuations: Sequence[Array]) -> Staged:
+        """`valuations` are the increases that each one assumes."""
+        values = np.stack([self._annuities(rates, self.compounding) for rates in valuations], axis=1)
+        return Staged(
+            simple=(self.simple * self.is_staged)[..., None],
+            compound=(self.compound * self.is_staged)[..., None],
+            compounding=self.compounding[..., None],
+            interest=self.interest[:, 0, 0],
+            annuities=values.reshape(*values.shape[:2], -1),
+        )
+
+
+def _lasting_as(rows: Sequence[Row], place: int) -> int:
+    """A guaranteed pension's row is matched with its pensioner's, and any other row with itself."""
+    row = rows[place]
+    if row.holding.kind != "pension" or row.holding.lives:
+        return place
+    wanted = row.holding._replace(lives=("pensioner",))
+    return next((other for other, match in enumerate(rows) if match.holding == wanted), place)
