@@ -138,18 +138,31 @@ SHAPE = Kind((), None, UNKNOWN_SEX)
 def shares(plan: Contents, settings: PlanFile, kind: Kind, status: str) -> dict[Class, Any]:
     """How a kind divides between classes. `settings` may hold traced numbers; `plan` does not."""
     groups = _group_shares(plan, settings, kind)
+    return {
+        Class(group, sex): in_group * of_sex
+        for group, in_group in groups.items()
+        for sex, of_sex in _sex_shares(plan, settings, kind, status, group).items()
+    }
+
+
+def _sex_shares(
+    plan: Contents, settings: PlanFile, kind: Kind, status: str, group: str
+) -> dict[int | None, Any]:
     sexes: dict[int | None, Any] = {None: 1.0}
     if plan.by_sex and kind.sex != UNKNOWN_SEX:
         sexes = {kind.sex: 1.0}
     elif plan.by_sex:
         male = settings.entrants.male_share if status == "entrants" else None
         male = settings.members.share_of_men(status) if male is None else male
+        for name in [group] if group in settings.groups else filter(None, group.split(CROSSED)):
+            if settings.groups[name].male_share is not None and status != "survivors":
+                male = settings.groups[name].male_share
         if male is None:
             source = plan.members[status].source if status in plan.members else "members.actives"
             name = "members.male_share" + f".{status}" * (settings.members.male_share is not None)
             raise InputError(f"{source}: the plan's rates differ by sex; add a sex column, or set {name}")
         sexes = {0: male, 1: 1 - male}
-    return {Class(group, sex): a * b for group, a in groups.items() for sex, b in sexes.items()}
+    return sexes
 
 
 def _group_shares(plan: Contents, settings: PlanFile, kind: Kind) -> dict[str, Any]:

@@ -114,7 +114,7 @@ def chosen_keys(calculation: Calculation, wrt: Sequence[str] | None) -> list[Key
 def _default_keys(calculation: Calculation) -> list[str]:
     plan = calculation.plan
     names = [SHIFT] if plan.settings.economy.last_term else [FORCE, RATE]
-    for group in (BASE, *plan.settings.groups):
+    for group in (BASE, *plan.stated_groups):
         terms = plan.terms[group]
         stated = ["economy.salary_growth", "economy.pension_increases"]
         if terms.economy.total_pay_rises:

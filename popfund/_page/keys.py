@@ -33,7 +33,7 @@ def stated_numbers(plan: Contents, find: Finder, step: float) -> Numbers:
     """
     numbers: Numbers = {}
     moved = plan
-    for group in (BASE, *plan.settings.groups):
+    for group in (BASE, *plan.stated_groups):
         prefix = f"groups.{group}." if group else ""
         today = {path: _number_at(plan.terms[group], path) for path in find(plan.terms[group])}
         behind = [path for path, value in today.items() if _number_at(moved.terms[group], path) == value]
@@ -87,7 +87,7 @@ def pension_ages(terms: Terms) -> Iterator[str]:
 def carrying_on(plan: Contents) -> dict[str, str]:
     """Keys that continue tables of rates in service at their last rate, as they often stop at retirement."""
     changes = {}
-    for group in (BASE, *plan.settings.groups):
+    for group in (BASE, *plan.stated_groups):
         prefix = f"groups.{group}." if group else ""
         document = plan.document["groups"][group] if group else plan.document
         for key, rates in stated_rates(plan.terms[group]).items():

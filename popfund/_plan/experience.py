@@ -85,7 +85,7 @@ def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
     for spell in spells:
         if any("benefit" in keys for keys in spell.groups.values()):
             raise InputError(f"{plan.label}: experience.groups: only economy and decrements may differ")
-        for name in spell.groups.keys() - plan.settings.groups.keys():
+        for name in spell.groups.keys() - filter(None, plan.terms):
             raise InputError(f"{plan.label}: experience.groups.{name}: the plan has no such group")
         document = overlaid(document, {name: own for name in SECTIONS if (own := getattr(spell, name))})
     try:

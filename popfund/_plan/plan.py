@@ -14,7 +14,7 @@ from popfund._errors import Problems
 from popfund._plan.assumptions import IN_SERVICE
 from popfund._plan.consistency import likely_slips, mismatches, unmatched
 from popfund._plan.curves import with_curves
-from popfund._plan.groups import group_sharing, group_terms
+from popfund._plan.groups import group_sharing, group_terms, without_crossings
 from popfund._plan.member_files import needs_of, read_census
 from popfund._plan.named_tables import unused_tables, with_tables
 from popfund._plan.population import Shape
@@ -68,6 +68,12 @@ class Contents:
         ages += [members.age.min() for status, members in self.members.items() if status == "entrants"]
         ages += [self.shape.youngest_age] if self.shape else []
         return min([*ages, self.settings.entrants.youngest_age or np.inf])
+
+    @property
+    def stated_groups(self) -> list[str]:
+        """Those with keys in the plan: each group, then any crossings of them."""
+        crossings = [name for name in self.document.get("groups", {}) if name not in self.settings.groups]
+        return [*self.settings.groups, *crossings]
 
     @property
     def has_drop(self) -> bool:
@@ -188,7 +194,8 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
         PlanFile, complete | with_tables(base, document.get("tables"), f"{label}: "), f"{label}: "
     )
     settings = with_linked_rates(settings, f"{label}: ")
-    terms = group_terms(complete, settings, label)
+    settings, crossings = without_crossings(settings)
+    terms = group_terms(complete, settings, crossings, label)
     problems = Problems()
     tables = _read_tables(terms, files, settings.valuation_date, problems, label)
     split = tables.by_sex or any(
@@ -199,7 +206,7 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
     notes = [*unused_tables(document), *tables.warnings, *_samples_left(document, settings)]
     census = read_census(settings, files, needs_of(settings, terms, by_sex=split), problems)
     readings = list(dict.fromkeys([*census.readings, *tables.readings, *curves]))
-    sharing = group_sharing(document, settings, label)
+    sharing = group_sharing(document, settings, crossings, label)
     plan = Contents(
         label, document, settings, terms, files, census.members, split, [], readings, census.left_out, sharing
     )

@@ -22,7 +22,7 @@ def risk_mismatches(plan: "Contents") -> Iterator[str]:
         yield "give risk.paths or policy.returns, not both"
     of_the_plan = set(_problems(plan, plan.sharing[BASE]))
     yield from (f"sharing.{problem}" for problem in sorted(of_the_plan))
-    for group in plan.settings.groups:
+    for group in plan.stated_groups:
         problems = set(_problems(plan, plan.sharing[group])) - of_the_plan
         yield from (f"groups.{group}.sharing.{problem}" for problem in sorted(problems))
 

@@ -37,7 +37,10 @@ class Expenses(Section):
 
 
 class Group(Section):
-    """Members join by the file's group column, or else by date of hire and share."""
+    """Members join by the file's group column, or else by date of hire and share.
+
+    A name such as "tier_2 / safety" holds the terms for those who are in both of two crossed groups.
+    """
 
     dimension: str = key(
         "Groups of different dimensions are crossed, as tier by occupation. The later dimension's keys win.",
@@ -55,6 +58,9 @@ class Group(Section):
         smooth=True,
         ge=0,
         le=1,
+    )
+    male_share: float | None = key(
+        "In place of the plan's share of men, for all but survivors.", None, smooth=True, ge=0, le=1
     )
     benefit: dict[str, Any] = key("Keys of [benefit] that differ.", {})
     decrements: dict[str, Any] = key("Keys of [decrements] that differ.", {})

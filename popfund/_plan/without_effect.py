@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from popfund._plan.groups import BASE
+from popfund._plan.provisions import Drop
 from popfund._plan.schema import ExperiencePeriod, Terms
 from popfund._readers.cells.text import plain
 from popfund._readers.document import MemberFile
 from popfund._readers.members.columns import MONEY
-from popfund._readers.members.records import CROSSED
+from popfund._readers.members.records import CROSSED, INACTIVE
 from popfund._readers.tables.reading import UNUSED
 
 if TYPE_CHECKING:
@@ -25,7 +26,14 @@ AMORTIZATION = (
     "level",
     "layers",
 )
-RETIRING = ("retirement", "early_retirement", "retirement_shares", "retirement_at_eligibility", "drop_entry")
+RETIRING = (
+    "retirement",
+    "early_retirement",
+    "retirement_shares",
+    "retirement_at_eligibility",
+    "drop_entry",
+    "retirement_after_window",
+)
 
 
 class Idle(NamedTuple):
@@ -70,10 +78,10 @@ def _in_terms(plan: "Contents") -> Iterator[str]:
         name: _by_key(*_idle_on_exits(plan, terms), *_idle_in_benefits(plan, terms))
         for name, terms in plan.terms.items()
     }
-    for group in (BASE, *plan.settings.groups):
+    for group in (BASE, *plan.stated_groups):
         prefix = f"groups.{group}." if group else ""
         stated = plan.document["groups"][group] if group else plan.document
-        heirs = [name for name in plan.terms if not group or group in _ancestry(plan, name)]
+        heirs = [name for name in plan.terms if not group or _ancestry(plan, group) <= _ancestry(plan, name)]
         for key, reason in idle[group].items():
             if _is_stated(stated, key) and all(key in idle[heir] for heir in heirs):
                 yield f"{prefix}{key} has no effect: {reason}"
@@ -155,9 +163,23 @@ def _idle_on_retirement(plan: "Contents", terms: Terms) -> Iterator[Idle]:
     if not _has(plan, terms, "decrements", *RETIRING, "withdrawal") and not on_death:
         reason = "decrements.retirement gives no rates, so everyone stays until retirement_age"
         yield Idle("benefit", ("normal_retirement", "early_retirement"), reason)
+    if (drop := benefit.drop) is not None:
+        yield from _idle_in_drop(plan, terms, drop)
     for place, rule in enumerate(benefit.early_retirement):
         if rule.age >= benefit.retirement_age:
             yield Idle("benefit", (f"early_retirement.{place}",), "its age is not below retirement_age")
+
+
+def _idle_in_drop(plan: "Contents", terms: Terms, drop: Drop) -> Iterator[Idle]:
+    by_share = drop.share and _has(plan, terms, "decrements", *RETIRING)
+    if by_share or _has(plan, terms, "decrements", "drop_entry"):
+        return
+    reason = "nobody enters it; give decrements.drop_entry, or drop.share with rates of retirement"
+    window_matters = _has(plan, terms, "decrements", "retirement_after_window")
+    if _lacks(plan, "drop") and not _has_term(plan, "drop_years") and not window_matters:
+        yield Idle("benefit", ("drop",), reason)
+    elif not window_matters:
+        yield Idle("benefit", ("drop.window",), reason)
 
 
 def _idle_in_benefits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
@@ -174,7 +196,12 @@ def _idle_in_benefits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
         )
     earlier_increases = any(earlier.pension_increases for earlier in benefit.earlier_service)
     if not (_has(plan, terms, "economy", "pension_increases", "inflation") or earlier_increases):
-        yield Idle("benefit", ("increases.delay_years", "increases.simple"), "economy.pension_increases is 0")
+        terms_of_increase = "delay_years", "simple", "share", "prorated_before", "inactive_share"
+        names = tuple(f"increases.{name}" for name in terms_of_increase)
+        yield Idle("benefit", names, "economy.pension_increases is 0")
+    if _lacks(plan, *INACTIVE, "drop", "balances"):
+        earlier = (f"earlier_service.{place}.inactive_share" for place in range(len(benefit.earlier_service)))
+        yield Idle("benefit", ("increases.inactive_share", *earlier), "there are no inactive members today")
     for name, cover in zip(("death", "duty_death"), benefit.deaths, strict=False):
         if not cover.pays_spouse and cover.value_of_pension is None:
             keys = f"{name}.service", f"{name}.when_eligible_to_retire"
@@ -184,7 +211,7 @@ def _idle_in_benefits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
         yield Idle("benefit", ("spouses.married_share", "spouses.husband_older_by"), reason)
         if "survivors" not in plan.members:
             yield Idle("decrements", ("survivor_mortality",), reason)
-    if _lacks(plan, "pensioners"):
+    if _lacks(plan, "pensioners", "drop"):
         yield Idle("benefit", ("pensioner_forms",), "there are no pensioners today; new ones follow `forms`")
 
 
@@ -200,6 +227,10 @@ def _idle_in_members(plan: "Contents") -> Iterator[Idle]:
         yield Idle(
             "members", ("balance_multiple",), "there is no members.balances; a stated total has `multiple`"
         )
+    if _lacks(plan, "deferreds"):
+        yield Idle("members", ("deferred_pension",), "there are no deferred members today")
+    if all(terms.benefit.formula != "cash_balance" for terms in plan.terms.values()):
+        yield Idle("members", ("accrued_pension",), "the formula is not cash_balance")
     if not plan.salaried:
         yield Idle("members", ("pay_year",), "a flat benefit does not depend on pay")
 

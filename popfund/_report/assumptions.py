@@ -236,7 +236,8 @@ def _terms(plan: Contents, group: str) -> dict[str, str]:
 
 
 def _who(plan: Contents, name: str) -> str:
-    group = plan.settings.groups[name]
+    if (group := plan.settings.groups.get(name)) is None:
+        return "those who are in each of these groups"
     dates = {"from": group.hired_from, "before": group.hired_before}
     hired = " and ".join(f"{word} {day.day} {day:%B %Y}" for word, day in dates.items() if day)
     share = "" if group.share is None else f"{percent(group.share)} of "
@@ -255,7 +256,7 @@ def in_words(plan: Contents) -> list[Listing]:
         "What is random": _said(risk_terms.what_is_random(plan)),
         "How risk is shared": _said(risk_terms.sharing_rules(plan, plan.sharing[BASE])),
     }
-    for name in plan.settings.groups:
+    for name in plan.stated_groups:
         differences = _differences(_terms(plan, name), _terms(plan, BASE))
         sections[f"Where {name.replace('_', ' ')} differs"] = {"Members": _who(plan, name)} | differences
     return [pairs(title, "", "", lines) for title, lines in sections.items() if lines]
@@ -290,7 +291,7 @@ def _when(first: int, end: int | None) -> str:
 def _departures(plan: Contents, actual: Contents) -> dict[str, str]:
     """A group is named only where it differs from the rest."""
     departures: dict[str, str] = {}
-    for group in (BASE, *plan.settings.groups):
+    for group in (BASE, *plan.stated_groups):
         happens = _terms(actual, group) | _said(_workforce(actual))
         assumed = _terms(plan, group) | _said(_workforce(plan))
         for name, text in _differences(happens, assumed).items():

@@ -75,7 +75,7 @@ def keys(plan: Contents) -> list[Listing]:
     stated = dict(_flattened(plan.settings, "", plan))
     inherited = [key for key in stated if key.startswith(tuple(Terms.model_fields))]
     listings = [pairs("The plan's keys", "Key", "Value", stated)]
-    for name in plan.settings.groups:
+    for name in plan.stated_groups:
         group = dict(_flattened(plan.terms[name], "", plan))
         differing = {key: value for key, value in group.items() if stated.get(key) != value}
         differing |= {key: "none" for key in inherited if key not in group}
