@@ -19,20 +19,25 @@ def actives(plan: popfund.Plan) -> tuple[float, float, float]:
     return own["pv_benefits"], own["liability"], method["normal_cost_rate"]
 
 
-def by_age_alone(folder: Path, rises: Path) -> dict[str, object]:
+def full_grid(folder: Path) -> pl.DataFrame:
     grid = pl.read_csv(folder / "actives.csv")
-    skipped = tomllib.loads(real.plan_file(folder).read_text("utf-8"))["members"]["actives"].get(
-        "skip_rows", []
-    )
-    grid = grid.filter(~pl.int_range(2, len(grid) + 2).is_in(skipped))
-    pay = grid.group_by("age_lo", "age_hi", maintain_order=True).agg(
+    stated = tomllib.loads(real.plan_file(folder).read_text("utf-8"))["members"]["actives"]
+    return grid.filter(~pl.int_range(2, len(grid) + 2).is_in(stated.get("skip_rows", [])))
+
+
+def margin(grid: pl.DataFrame, by: str) -> pl.DataFrame:
+    return grid.group_by(f"{by}_lo", f"{by}_hi", maintain_order=True).agg(
         pl.col("count").sum(), pay_total=(pl.col("count") * pl.col("avg_salary")).sum()
     )
+
+
+def spreads(plans: Path, grid: pl.DataFrame) -> dict[str, dict[str, object]]:
+    florida = {"file": plans / "florida-2022/actives.csv", "where": {"class": "regular"}}
+    rises = {"table": plans / "mississippi-2022/salary_scale.csv"}
     return {
-        "members.actives.file": grid.drop("avg_salary"),
-        "members.actives.pay": pay,
-        "members.actives.skip_rows": [],
-        "members.pay_spread": {"rises": {"table": rises}, "general_growth": 0.0265},
+        "on Mississippi's salary scale": {"rises": rises, "general_growth": 0.0265},
+        "like Florida's Regular class": {"like": florida | {"shorten_service": True, "accept": ["overlap"]}},
+        "fitted to pay by service": {"by_service": margin(grid, "service")},
     }
 
 
@@ -43,10 +48,15 @@ if __name__ == "__main__":
     for name in SYSTEMS:
         plan = real.plan(plans / name, {"entrants": None})
         known = actives(plan)
-        spread = actives(
-            plan.with_changes(by_age_alone(plans / name, plans / "mississippi-2022/salary_scale.csv"))
-        )
-        print(
-            f"{name}: actives' benefits {spread[0] / known[0] - 1:+.1%}, their liability "
-            f"{spread[1] / known[1] - 1:+.1%}, normal cost {100 * (spread[2] - known[2]):+.2f} points"
-        )
+        grid = full_grid(plans / name)
+        by_age_alone = {
+            "members.actives.file": grid.drop("avg_salary"),
+            "members.actives.pay": margin(grid, "age"),
+            "members.actives.skip_rows": [],
+        }
+        for how, keys in spreads(plans, grid).items():
+            spread = actives(plan.with_changes(by_age_alone | {"members.pay_spread": keys}))
+            print(
+                f"{name}, {how}: actives' benefits {spread[0] / known[0] - 1:+.1%}, their liability "
+                f"{spread[1] / known[1] - 1:+.1%}, normal cost {100 * (spread[2] - known[2]):+.2f} points"
+            )

@@ -1,18 +1,14 @@
 """Reads the member files that a plan names, as its terms need them."""
 
-import numpy as np
-
-from popfund import _limits as limits
 from popfund._errors import InputError, Problems
 from popfund._plan.groups import dimensions
-from popfund._plan.population import PaySpread
+from popfund._plan.pay_spread import spread_over_service
 from popfund._plan.provisions import is_table
 from popfund._plan.schema import PlanFile, Terms
-from popfund._rates.grid import Evaluator
 from popfund._readers.document import MemberFile
 from popfund._readers.files import Files
 from popfund._readers.members.census import read_members
-from popfund._readers.members.records import STATUSES, Census, Members, Needs
+from popfund._readers.members.records import STATUSES, Census, Needs
 
 
 def needs_of(settings: PlanFile, terms: dict[str, Terms], *, by_sex: bool) -> Needs:
@@ -74,26 +70,10 @@ def read_census(settings: PlanFile, files: Files, needs: Needs, problems: Proble
             if spread is None:
                 raise InputError(
                     f"{actives.source}: pay is given by age alone; say how it rises with service in "
-                    "members.pay_spread, with rises = { force = 0 } if it does not"
+                    "members.pay_spread, by a table `by_service`, another grid that it is `like`, or `rises`"
                 )
-            whole.members["actives"] = files.once(
-                (actives, spread.leaves()), lambda: _spread(actives, spread, files)
+            whole.members["actives"], readings = files.once(
+                (actives, spread.leaves()), lambda: spread_over_service(actives, spread, files, needs)
             )
+            whole.readings.extend(readings)
     return whole
-
-
-def _spread(actives: Members, spread: PaySpread, files: Files) -> Members:
-    grid = Evaluator(files, "merit", None).grid(spread.rises, np.arange(limits.AGE))
-    if np.ptp(grid.rate, axis=0).any():
-        raise InputError("members.pay_spread.rises: the rises must be by service alone")
-    years = np.arange(limits.AGE)
-    merit = np.log1p(grid.rate[0, np.minimum(years, grid.rate.shape[1] - 1), 0]) + grid.extra_force[0]
-    merit = merit - np.log1p(spread.general_growth)
-    high = actives.service if actives.service_high is None else actives.service_high
-    service = np.linspace(actives.service, high, 21)[1::2]
-    level = np.exp(np.interp(service, years, np.cumsum(merit) - merit)).mean(axis=0)
-    count = np.ones(len(actives)) if actives.count is None else actives.count
-    mean = np.bincount(actives.pay_band, count * level) / np.maximum(
-        np.bincount(actives.pay_band, count), 1e-300
-    )
-    return actives.paid(level / np.where(mean > 0, mean, 1)[actives.pay_band])

@@ -17,6 +17,7 @@ from popfund._plan.curves import with_curves
 from popfund._plan.groups import group_sharing, group_terms, without_crossings
 from popfund._plan.member_files import needs_of, read_census
 from popfund._plan.named_tables import unused_tables, with_tables
+from popfund._plan.pay_spread import doubts_about_spread
 from popfund._plan.population import Shape
 from popfund._plan.prices import with_linked_rates
 from popfund._plan.provisions import ShareBySex
@@ -215,6 +216,7 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
     problems.add(*(f"{label}: {problem}" for problem in risk_mismatches(plan)))
     problems.raise_any()
     notes += idle_risk_keys(plan)
+    notes += doubts_about_spread(settings.members.pay_spread)
     notes = [*(note for reading in (*census.readings, *curves) for note in reading.warnings), *notes]
     plan.warnings.extend(dict.fromkeys([*notes, *likely_slips(settings, terms), *unmatched(plan)]))
     return plan

@@ -13,7 +13,7 @@ from popfund._errors import InputError
 from popfund._plan.assumptions import yearly_rate
 from popfund._rates.functions import Formula, Function, check_parameters, parameters_taken, plain_numbers
 from popfund._rates.schema import Rates
-from popfund._readers.document import MemberFile, Section, key
+from popfund._readers.document import DataFile, MemberFile, Section, key
 
 
 class Shape(Section):
@@ -121,10 +121,22 @@ class StatedLiability(Section):
 
 
 class PaySpread(Section):
-    """Where pay is known by age alone, it rises with service on this scale. Each age keeps its total."""
+    """How pay that is known by age alone varies with service. Each age keeps its total."""
 
-    rises: Rates = key("Yearly rises, by service.")
+    by_service: DataFile | None = key("The same members' pay by service, which is then kept too.", None)
+    like: MemberFile | None = key("Another plan's grid of pay by age and service, to lend its shape.", None)
+    rises: Rates | None = key("Or yearly rises, by service. Alone, they understate the liability.", None)
     general_growth: float = yearly_rate("The part of them that new members' pay shares too.")
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if not (self.by_service or self.like or self.rises):
+            raise ValueError("give by_service, like or rises")
+        if self.like and self.rises:
+            raise ValueError("give like or rises, not both")
+        if self.general_growth and not self.rises:
+            raise ValueError("general_growth applies only to rises")
+        return self
 
 
 Status = Literal[

@@ -7,10 +7,15 @@ import numpy as np
 from popfund import _limits as limits
 from popfund._errors import InputError
 from popfund._readers.cells.bands import Band
+from popfund._readers.files import Files
 from popfund._readers.members.amounts import forms_of
+from popfund._readers.members.columns import vocabulary_for
+from popfund._readers.members.evidence import name_by_values
 from popfund._readers.members.grids import is_grid, service_bands, yearly_pay
-from popfund._readers.members.records import Members
+from popfund._readers.members.records import Members, Needs
+from popfund._readers.settings import DataFile
 from popfund._readers.tables.body import nearest_title
+from popfund._readers.tables.reading import Reading, account
 from popfund._readers.tables.table import Table
 
 Cell = tuple[Band, Band | None]  # of age and service
@@ -61,3 +66,40 @@ def with_pay_from(members: Members, table: Table) -> Members:
     return replace(
         members, amounts=members.amounts | {"salary": each[cell_of]}, pay_band=None if by_service else cell_of
     )
+
+
+def pay_by_service(
+    members: Members, source: DataFile, files: Files, needs: Needs
+) -> tuple[np.ndarray, np.ndarray, Reading]:
+    """Each row's band of service and each band's total pay, in the finest bands that both tables share."""
+    table = files.table(source, vocabulary_for(needs))
+    name_by_values(table, (), mixed=False)
+    printed = np.array(_bands(*table.spans("service", limits.AGE)))
+    column = (forms_of(table, "salary") or ["salary"])[0]
+    written = table.numbers(column, 0)
+    printed_heads = table.numbers("count", 0) if "count" in table else None
+    table.problems.raise_any()
+    held = np.column_stack(
+        [members.service, members.service + 1 if members.service_high is None else members.service_high]
+    )
+    low, high = np.concatenate([printed, held]).T
+    edges = [edge for edge in np.unique(low) if not ((low < edge) & (edge < high)).any()]
+    band = np.searchsorted(edges, held[:, 0], "right") - 1
+    printed_band = np.searchsorted(edges, printed[:, 0], "right") - 1
+    heads = np.bincount(band, members.count, len(edges))
+    if printed_heads is None:
+        if len(set(printed_band)) < len(printed_band):
+            raise InputError(
+                f"{table.name}: its bands differ from those of {members.source}, so it needs counts"
+            )
+        printed_heads = heads[printed_band]
+    label = f"{table.header[table.place(column)]} {column}"
+    pay = np.bincount(
+        printed_band, yearly_pay(table, label, written, printed_heads) * printed_heads, len(edges)
+    )
+    for place in np.flatnonzero((heads > 0) != (pay > 0))[:1]:
+        raise InputError(
+            f"{table.name}: from {edges[place]:g} years of service it has pay of {pay[place]:,.0f}, where "
+            f"{members.source} has {heads[place]:,.0f} members"
+        )
+    return band, pay, account(table, lambda table, place: None)
