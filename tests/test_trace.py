@@ -56,6 +56,38 @@ def test_ways_to_name_a_member():
     assert [(own["sex"], own["weight"]) for own in shared.years] == [("male", 0.25), ("female", 0.75)]
 
 
+RETIRED = {
+    "economy": {"discount_rate": 0.05},
+    "benefit": {"deferred_start": [{"age": 65}], "drop": {"years": 4, "interest": 0.05}},
+    "decrements": {"mortality": {"force": 0.2}},
+    "members": {"pensioners": pl.DataFrame({"age": ["60-64"], "count": [8], "average pension": [1e4]})},
+}
+
+
+@pytest.mark.parametrize(
+    ("member", "wait", "balance"),
+    [
+        ("pensioners:1", 0, 0),
+        ("age=62,pension=10000", 0, 0),
+        ("status=survivor,age=62,pension=10000", 0, 0),
+        ("status=disabled,age=62,pension=10000", 0, 0),
+        ("status=deferred,age=62,pension=10000", 3, 0),
+        ("status=drop,age=62,pension=10000,drop_years=2.5,drop_balance=16000", 0, 16000),
+    ],
+)
+def test_any_inactive_life_in_a_plan_with_no_formula(member, wait, balance):
+    """An account that earns the discount rate is worth what is paid into it."""
+    force = 0.2 + np.log(1.05)
+    expected = 1e4 * np.exp(-force * wait) / force + balance
+    found = popfund.trace(RETIRED, member)
+    assert found.to_frame()["present_value"].sum() == pytest.approx(expected, rel=1e-4)
+    assert any("is a band" in warning for warning in found.warnings) == (member == "pensioners:1")
+
+
+def test_a_plan_of_pensioners_asks_for_a_pension():
+    assert "give the life's pension" in refusal(popfund.trace, RETIRED, "age=70,sex=F")
+
+
 def test_the_workbooks_formulas_give_the_values_shown(tmp_path):
     popfund.trace(changed({}), "actives:5").write(tmp_path / "life.xlsx")
     checked = 0

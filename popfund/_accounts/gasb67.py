@@ -9,6 +9,7 @@ from popfund._accounts.crossover import Crossover, crossover
 from popfund._accounts.repricing import repriced_liability
 from popfund._algebra import Array
 from popfund._arrays.basis import forward_force
+from popfund._display.listing import percentage
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, loading
@@ -76,7 +77,7 @@ def unused_return(plan: Contents) -> list[str]:
         return []
     return [
         f"policy.expected_return has no effect on measures.gasb67: the fund is taken to earn the rate in "
-        f"[economy], {rate:.2%}, and not {policy.expected_return:.2%}"
+        f"[economy], {percentage(rate)}, and not {percentage(policy.expected_return)}"
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from popfund._accounts.participants import drop_columns
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.members import by_row, id_texts
@@ -25,11 +26,12 @@ EXPECTED = (
     "commuted",
     *(f"{part}/{cause}" for part in ("exits", "awarded", "in_cash") for cause in EXITS),
 )
-IN_PAYMENT = ("pensioners", "disabled", "survivors")
+FOLLOWED = (*STATUSES, "drop")  # the statuses whose members have ids
+IN_PAYMENT = ("drop", "pensioners", "disabled", "survivors")
 NOBODY = "none"  # the status of someone who is in only one year's files
 # The statuses a year later that show each exit from service. One who vanishes is taken to have left.
 AFTER_EXIT = {
-    "retirement": ("pensioners",),
+    "retirement": ("pensioners", "drop"),
     "withdrawal": ("deferreds", "paid_out", "leave_out", NOBODY),
     "disability": ("disabled",),
     "death": ("survivors", "died"),
@@ -63,7 +65,28 @@ class Lives:
 
     @cached_property
     def stayed(self) -> Rows:
-        return (self.frame["status"] == self.frame["now_status"]).to_numpy()
+        """Kept their status, or went on with the same pension after leaving a DROP on time."""
+        same = (self.frame["status"] == self.frame["now_status"]).to_numpy()
+        return (same | self._retired_from_drop) & ~self.off_time
+
+    @property
+    def in_drop(self) -> Rows:
+        return self.amounts("in_drop") > 0
+
+    @property
+    def now_in_drop(self) -> Rows:
+        return self.amounts("now_in_drop") > 0
+
+    @property
+    def _retired_from_drop(self) -> Rows:
+        return self.in_drop & self.are("pensioners", "drop")
+
+    @cached_property
+    def off_time(self) -> Rows:
+        """Participants who live, and whose staying or leaving does not follow from a stated time left."""
+        left = self.amounts("drop_years")
+        on_time = np.where(self.now_in_drop, left >= 1, (left >= 0) & (left < 1))
+        return self._retired_from_drop & ~on_time
 
     @cached_property
     def new(self) -> Rows:
@@ -76,7 +99,7 @@ class Lives:
 
 def has_ids(plan: Contents) -> bool:
     """Whether every row is one member, with an id."""
-    files = [members for status, members in plan.members.items() if status in STATUSES]
+    files = [members for status, members in plan.members.items() if status in FOLLOWED]
     return bool(files) and all(map(_one_by_one, files)) and plan.shape is None
 
 
@@ -94,9 +117,10 @@ def valued(
     renamed = {f"liability/{method}": "liability", f"coming_cost/{method}": "cost"}
     frames = []
     for status, values in by_row(calculation, solved, ["pv_benefits", *renamed, *EXPECTED]).items():
-        if status in STATUSES:
+        if status in FOLLOWED:
             columns = {"liability": values["pv_benefits"]}  # for those who have left service
             columns |= {renamed.get(name, name): amounts for name, amounts in values.items()}
+            columns |= drop_columns(plan, plan.members[status], status)
             frames.append(_records(plan.members[status], status).with_columns(**columns))
     frame = pl.concat(frames, how="diagonal").fill_nan(None)
     if len(twice := frame["id"].filter(frame["id"].is_duplicated())):

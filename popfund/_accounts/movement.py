@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from popfund._accounts.lives import IN_PAYMENT, NOBODY, Lives, Rows
+from popfund._accounts.lives import FOLLOWED, IN_PAYMENT, NOBODY, Lives, Rows
 from popfund._accounts.sources import SOURCE_OF_EXIT
-from popfund._readers.members.records import STATUSES
 
-ORDER = (*STATUSES, "died", "paid_out", "leave_out", NOBODY)
+ORDER = (*FOLLOWED, "died", "paid_out", "leave_out", NOBODY)
 BAND_YEARS = 5
 
 
@@ -45,7 +44,7 @@ def exits(lives: Lives) -> list[dict[str, Any]]:
     lines = []
     for cause, source in SOURCE_OF_EXIT.items():
         lines += _by_age(lives, source, cause, among=lives.were("actives"), went=lives.left_by(cause))
-    died = ~lives.stayed & ~lives.are("actives", "pensioners", "disabled")
+    died = ~lives.stayed & ~lives.are("actives", "drop", "pensioners", "disabled")
     return lines + _by_age(lives, "mortality_in_payment", "death", among=lives.were(*IN_PAYMENT), went=died)
 
 

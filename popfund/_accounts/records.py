@@ -31,6 +31,7 @@ TERMS = {
     "start_age": 0,
     "end_age": 0,
     "certain_years": -1,
+    "drop_years": -1,
     "survivor_share": 0,
     "beneficiary_age": 1,
     "beneficiary_sex": 0,

@@ -65,9 +65,18 @@ class Year:
 
     def _pensions_paid(self) -> Amounts:
         lives = self.lives
-        started = lives.are(*IN_PAYMENT) & ~lives.stayed
+        started = lives.are(*IN_PAYMENT) & ~lives.stayed & ~lives.now_in_drop & ~lives.off_time
         continuing = np.where(lives.stayed, self.due + self.overpaid, self.due / 2)
+        continuing = np.where(lives.in_drop & ~lives.stayed, self._paid_on_leaving_drop(), continuing)
         return started * lives.amounts("now_pension") * self.half_year + lives.were(*IN_PAYMENT) * continuing
+
+    def _paid_on_leaving_drop(self) -> Amounts:
+        """To a participant who died, or left at a time that last year's file did not give."""
+        lives = self.lives
+        rest_of_year = 1 - lives.amounts("drop_leaving_time")
+        account = lives.amounts("drop_account") * self.growth**rest_of_year
+        pension = lives.amounts("now_pension") * rest_of_year * self.growth ** (rest_of_year / 2)
+        return (account + pension * lives.off_time) * ~lives.now_in_drop
 
     def _lump_sums(self) -> dict[str, Amounts]:
         """By cause. The files do not show them, so each is taken to be the one assumed."""
@@ -140,11 +149,12 @@ def moving_losses(year: Year) -> Iterator[Loss]:
     loss = year.closing + year.paid - year.opening
     deferred = lives.were("deferreds") & ~lives.stayed
     in_payment = lives.were(*IN_PAYMENT) & ~lives.stayed
-    reclassified = lives.are("actives", "deferreds", "pensioners", "disabled")
-    yield Loss("data", loss, in_payment & reclassified)
+    reclassified = lives.are("actives", "deferreds", "drop", "pensioners", "disabled")
+    yield Loss("retirement", loss, lives.off_time)
+    yield Loss("data", loss, in_payment & reclassified & ~lives.off_time)
     yield Loss("mortality_in_payment", loss, in_payment & ~reclassified)
     yield Loss("data", loss, deferred & lives.are("actives"))
-    yield Loss("retirement", loss, deferred & lives.are("pensioners"))
+    yield Loss("retirement", loss, deferred & lives.are("pensioners", "drop"))
     yield Loss("disability", loss, deferred & lives.are("disabled"))
     yield Loss("withdrawal", loss, deferred & lives.are("paid_out"))
     yield Loss("death_in_service", loss, deferred & ~reclassified & ~lives.are("paid_out"))

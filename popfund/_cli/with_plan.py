@@ -70,7 +70,8 @@ def trace(
     member: Annotated[
         str,
         typer.Argument(
-            metavar="MEMBER", help="An id, a row such as actives:12, or age=45,service=10,pay=50000."
+            metavar="MEMBER",
+            help="An id, a row such as actives:12, age=45,service=10,pay=50000, or age=70,pension=20000.",
         ),
     ],
     changes: Changes = None,

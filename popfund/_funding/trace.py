@@ -11,13 +11,28 @@ from popfund._errors import InputError, nearest
 from popfund._funding import members as rows
 from popfund._funding.calculation import Calculation
 from popfund._plan.plan import Contents, PlanSource, contents
+from popfund._readers.cells.text import code
+from popfund._readers.members.columns import STATUS_OF
+from popfund._readers.members.records import STATUSES
 from popfund._readers.series.scenarios import parse_value
 from popfund._results.trace import Trace
 from popfund._solver.values import one_life
 from popfund._solver.values.inactive import pensions_of
 from popfund._solver.values.wanted import Wanted
 
-HOW = "give an id, a row such as actives:12, or a life such as age=45,service=10,pay=50000"
+HOW = (
+    "give an id, a row such as actives:12, or a life such as age=45,service=10,pay=50000 or "
+    "status=deferred,age=50,pension=8000"
+)
+# The keys of [members] that apply to a life that is described. The rest are about the plan's own files.
+ABOUT_ANY_LIFE = (
+    "male_share",
+    "youngest_entry_age",
+    "pay_year",
+    "original_share",
+    "deferred_pension",
+    "accrued_pension",
+)
 
 
 def trace(plan: PlanSource, member: str | int | Mapping[str, Any]) -> Trace:
@@ -27,6 +42,8 @@ def trace(plan: PlanSource, member: str | int | Mapping[str, Any]) -> Trace:
         plan: A `Plan`, the path of a plan file, or a mapping.
         member: An id; a row of a member file, such as "pensioners:12"; or the columns of an active,
             such as `{"age": 45, "service": 10, "pay": 50000}` or "age=45,service=10,pay=50000".
+            A life with a `pension` is a pensioner, unless its `status` is deferred, disabled, survivor
+            or drop. A band of inactive members is followed through one of them, at its middle age.
     """
     alone = _alone(contents(plan), member)
     ((status, own),) = alone.members.items()
@@ -76,17 +93,39 @@ def _alone(plan: Contents, member: Any) -> Contents:
     """The plan with that member and no other."""
     closed = {"entrants": None, "experience": None}
     if (columns := _described(plan, member)) is not None:
-        members = {
-            name: value
-            for name, value in plan.document.get("members", {}).items()
-            if name in ("male_share", "youngest_entry_age", "pay_year")
-        }
-        return plan.changed(
-            closed | {"members": members | {"actives": {n: np.array([v]) for n, v in columns.items()}}}
-        )
+        stated = plan.document.get("members", {})
+        members = {name: stated[name] for name in ABOUT_ANY_LIFE if name in stated}
+        status = _status_of(plan, columns)
+        members[status] = {name: np.array([value]) for name, value in columns.items() if name != "status"}
+        return plan.changed(closed | {"members": members})
     status, place = _found(plan, str(member).strip())
     plan = plan.changed(closed | ({"members.stated": None} if plan.settings.members.stated else {}))
-    return replace(plan, members={status: plan.members[status].take(np.array([place]))})
+    row = plan.members[status].take(np.array([place]))
+    if row.age_high is None or status in ("actives", "balances"):
+        return replace(plan, members={status: row})
+    middle = replace(row, age=(row.age + row.age_high) / 2, age_high=None, count=None)
+    note = (
+        f"{row.source}, row {row.rows[0]} is a band; this is one member of it, aged {middle.age[0]:g} "
+        "and on its mean pension"
+    )
+    return replace(plan, members={status: middle}, warnings=[*plan.warnings, note])
+
+
+def _status_of(plan: Contents, columns: Mapping[str, Any]) -> str:
+    """Of a life that is described."""
+    word = str(columns.get("status", "pensioner" if "pension" in columns else "active"))
+    meanings = {**STATUS_OF, **{status: status for status in STATUSES}, "drop": "drop"}
+    meanings |= {
+        code(name): meant for name, meant in plan.settings.members.statuses.items() if meant in STATUSES
+    }
+    if (status := meanings.get(code(word))) is None:
+        raise InputError(f"member: status: found {word!r}; {nearest(word, (*STATUSES, 'drop'))}")
+    if status == "actives" and "formula" not in plan.document.get("benefit", {}):
+        raise InputError(
+            "member: this plan has no terms for members in service; give the life's pension, as in "
+            "age=70,pension=20000"
+        )
+    return status
 
 
 def _places_of(plan: Contents, text: str) -> list[tuple[str, int]]:

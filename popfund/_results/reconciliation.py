@@ -20,7 +20,12 @@ from popfund._display.listing import (
 from popfund._errors import SCREENFUL
 from popfund._results.result import METHODS, PlanResult
 
-WORDS = {"changes": "Changes of basis and benefits", "leave_out": "Left out", "none": "Not in the files"}
+WORDS = {
+    "drop": "DROP",
+    "changes": "Changes of basis and benefits",
+    "leave_out": "Left out",
+    "none": "Not in the files",
+}
 
 
 def _words(name: str) -> str:
@@ -118,7 +123,9 @@ class Reconciliation(PlanResult):
 def _movement(movement: dict[str, dict[str, int]]) -> Listing:
     statuses = list(dict.fromkeys(now for counts in movement.values() for now in counts))
     rows = [(_words(was), *map(counts.get, statuses)) for was, counts in movement.items()]
-    headers = {"From": TEXT} | {f"To {_words(status).lower()}": AMOUNT for status in statuses}
+    headers = {"From": TEXT} | {
+        f"To {_words(status).lower().replace('drop', 'DROP')}": AMOUNT for status in statuses
+    }
     return table("Movement of members", headers, rows)
 
 
