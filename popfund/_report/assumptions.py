@@ -18,7 +18,12 @@ from popfund._report.audit import pairs
 from popfund._report.provisions import Lines, percent, years
 from popfund._results.result import METHODS
 
-DECREMENTS = {"mortality": "Mortality before retirement", "early_retirement": "Early retirement"}
+DECREMENTS = {
+    "mortality": "Mortality before retirement",
+    "early_retirement": "Early retirement",
+    "drop_entry": "Entry to the DROP",
+    "retirement_after_window": "Retirement once the DROP is closed to a member",
+}
 LINKED = {
     "increases": "Pensions in payment follow",
     "deferred_revaluation": "Deferred pensions follow",
@@ -34,9 +39,7 @@ Spell = tuple[int, int | None]  # from one year until another, or for ever
 
 def has_service(plan: Contents) -> bool:
     """Whether anyone is in service, or will be."""
-    return bool(
-        plan.shape or plan.settings.entrants.function or plan.members.keys() & {"actives", "entrants"}
-    )
+    return plan.shape is not None or bool(plan.members.keys() & {"actives", "entrants"})
 
 
 def _deferring(plan: Contents, terms: Terms) -> bool:
@@ -138,8 +141,6 @@ def _hiring(entrants: Entrants) -> str:
         text = "enough to hold the head count"
     elif entrants.pattern:
         text = "enough to keep today's profile by age"
-    elif entrants.function:
-        text = "a function of age and time"
     else:
         text = "a steady flow, as in their table"
     if entrants.surplus:
@@ -150,9 +151,9 @@ def _hiring(entrants: Entrants) -> str:
 
 
 def _men(share: float | MaleShares) -> str:
-    if not isinstance(share, MaleShares):
-        return percent(share)
-    return ", ".join(f"{percent(part)} of {status}" for status, part in share if part is not None)
+    if isinstance(share, MaleShares):
+        return ", ".join(f"{percent(men)} of {status}" for status, men in share if men is not None)
+    return percent(share)
 
 
 def _workforce(plan: Contents) -> Lines:
@@ -160,6 +161,10 @@ def _workforce(plan: Contents) -> Lines:
     yield "New members", _hiring(plan.settings.entrants)
     if plan.by_sex and members.male_share is not None:
         yield "Men, where sex is not given", _men(members.male_share)
+    if "deferreds" in plan.members and members.deferred_pension == "accrued":
+        yield "Deferred pensions in the data", "are before any factor for their start"
+    if members.accrued_pension == "beside_balance":
+        yield "Pensions earned, in the data", "are paid as well as the cash balance"
     if members.pay_year == "ended":
         yield "Pay in the data", "is for the year just ended"
     if "balances" in plan.members:
@@ -241,9 +246,14 @@ def _who(plan: Contents, name: str) -> str:
     dates = {"from": group.hired_from, "before": group.hired_before}
     hired = " and ".join(f"{word} {day.day} {day:%B %Y}" for word, day in dates.items() if day)
     share = "" if group.share is None else f"{percent(group.share)} of "
+    who = f"{share}all" if share else "as named in the data"
     if hired:
-        return f"{share}those hired {hired}"
-    return f"{share}all" if share else "as named in the data"
+        who = f"{share}those hired {hired}"
+    if group.inactive_share is not None:
+        who += f"; {percent(group.inactive_share)} of inactive members with no date of hire"
+    if group.male_share is not None:
+        who += f"; {percent(group.male_share)} are men, where sex is not given"
+    return who
 
 
 def in_words(plan: Contents) -> list[Listing]:

@@ -1,13 +1,16 @@
 """A plan's benefits in words. A provision that plays no part is left out."""
 
 from collections.abc import Iterator
+from datetime import date
 
 from popfund._plan.benefit import Benefit
 from popfund._plan.provisions import (
     DeathBenefits,
     DisabilityPension,
+    Drop,
     EarlyRule,
     FormInPayment,
+    Increases,
     PayLimit,
     Rule,
     Share,
@@ -19,13 +22,19 @@ Lines = Iterator[tuple[str, str]]
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.4g}%"
+    """To four figures, unless it ends within six, as a stated 10.625% does."""
+    ends = abs(float(f"{share:.6g}") - share) < 1e-13
+    return f"{100 * share:.{6 if ends else 4}g}%"
 
 
-def _share(share: Share) -> str:
+def share_of_people(share: Share) -> str:
     if isinstance(share, ShareBySex):
         return f"{percent(share.male)} of men and {percent(share.female)} of women"
-    return "a share from a table" if isinstance(share, Rates) else percent(share)
+    return "a share set by a table" if isinstance(share, Rates) else percent(share)
+
+
+def _day(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
 
 
 def years(count: float) -> str:
@@ -68,7 +77,7 @@ def _limit(limit: PayLimit) -> str:
 def _form(form: FormInPayment) -> str:
     terms = [f"{percent(form.survivor_share)} to a survivor"] if form.survivor_share else []
     terms += [f"{years(form.certain_years)} certain"] if form.certain_years else []
-    return f"{_share(form.share)} with {' and '.join(terms) or 'a single life pension'}"
+    return f"{share_of_people(form.share)} with {' and '.join(terms) or 'a single life pension'}"
 
 
 def formula(benefit: Benefit) -> Lines:
@@ -93,7 +102,11 @@ def formula(benefit: Benefit) -> Lines:
             differences.append(f"earns {amount(terms.accrual)}")
         if terms.pension_increases is not None:
             differences.append(f"increases by {percent(terms.pension_increases)} a year")
-        yield f"Service before {terms.before.day} {terms.before:%B %Y}", " and ".join(differences)
+        if terms.inactive_share is not None:
+            differences.append(
+                f"makes up {share_of_people(terms.inactive_share)} of undated inactive members' pensions"
+            )
+        yield f"Service before {_day(terms.before)}", " and ".join(differences)
     yield "Largest pension", f"{amount(benefit.cap)}{earned[benefit.formula]}" if benefit.cap else ""
     yield (
         "Least pension",
@@ -105,8 +118,14 @@ def formula(benefit: Benefit) -> Lines:
     loads += [f"{percent(benefit.final_pay_load)} of final pay"] if benefit.final_pay_load else []
     yield "Added on retirement", " and ".join(loads)
     yield "Multiplied by", "a table of factors by age" if benefit.factors else ""
-    if benefit.member_contribution:
-        text = f"{amount(benefit.member_contribution)} {'a year' if benefit.formula == 'flat' else 'of pay'}"
+    if benefit.entry_age_terms == "ultimate":
+        yield "Entry age's normal cost is on", "the terms for new service alone"
+    if benefit.member_contribution or benefit.contribution_steps:
+        unit = "a year" if benefit.formula == "flat" else "of pay"
+        text = f"{amount(benefit.member_contribution or 0.0)} {unit}"
+        for step in benefit.contribution_steps:
+            paid = amount(step.member_contribution) if step.member_contribution else "nothing"
+            text += f", then {paid} after {years(step.from_service)}"
         if benefit.contribution_interest:
             text += f", with interest at {percent(benefit.contribution_interest)}"
         yield "Members pay", text
@@ -118,13 +137,44 @@ def retirement(benefit: Benefit) -> Lines:
     yield "Everyone has retired by", f"age {benefit.retirement_age:g}"
     yield "Guaranteed for", years(benefit.certain_years) if benefit.certain_years else ""
     if option := benefit.commutation:
-        yield "Cash on retirement", f"{_share(option.share)} of the pension, at {option.factor:g} to 1"
+        yield "Cash on retirement", f"{percent(option.share)} of the pension, at {option.factor:g} to 1"
     if balance := benefit.balance_as_cash:
         yield (
             "Balance taken in cash",
-            f"by {_share(balance.share)}, priced at {percent(balance.basis.discount_rate)}",
+            f"by {share_of_people(balance.share)}, priced at {percent(balance.basis.discount_rate)}",
         )
     yield "Forms chosen", "; ".join(map(_form, benefit.forms))
+    if benefit.drop:
+        yield from _drop(benefit.drop)
+
+
+def _drop(drop: Drop) -> Lines:
+    yield (
+        "DROP",
+        f"the pension goes into an account at {percent(drop.interest)} a year, "
+        f"paid after {years(drop.years)} or on earlier death",
+    )
+    if drop.share is not None:
+        yield "Unreduced retirements that enter it", share_of_people(drop.share)
+    if window := drop.window:
+        ends = [f"for {years(window.years)}"] if window.years else []
+        ends += [f"until age {window.to_age:g}"] if window.to_age else []
+        yield (
+            "Entry is open",
+            f"from the first unreduced pension, {' or '.join(ends)}{' if later' * (len(ends) > 1)}",
+        )
+    yield "Its cost is spread", f"to {'leaving' if drop.funded_to == 'exit' else 'entering'} the DROP"
+
+
+def _part_of_increase(increases: Increases) -> str:
+    parts = [] if increases.share is None else [share_of_people(increases.share)]
+    if increases.prorated_before:
+        parts.append(f"in proportion to service before {_day(increases.prorated_before)}")
+    if increases.inactive_share is not None:
+        parts.append(
+            f"for inactive members whose careers are not given, {share_of_people(increases.inactive_share)}"
+        )
+    return "; ".join(parts)
 
 
 def leaving(benefit: Benefit) -> Lines:
@@ -134,7 +184,11 @@ def leaving(benefit: Benefit) -> Lines:
         "refund": "a refund",
         "better": "the better of a refund and a deferred pension",
     }
-    refunds = f"a refund ({_share(benefit.refund_share)} of them), or else " if benefit.refund_share else ""
+    refunds = (
+        f"a refund ({share_of_people(benefit.refund_share)} of them), or else "
+        if benefit.refund_share
+        else ""
+    )
     if benefit.formula != "cash_balance":
         yield "Vested leavers take", refunds + takes[benefit.leavers]
     starts = (
@@ -145,7 +199,7 @@ def leaving(benefit: Benefit) -> Lines:
     if option := benefit.immediate_pension:
         yield (
             "Start at once instead",
-            f"{_share(option.share)}, reduced at {percent(option.basis.discount_rate)} interest",
+            f"{share_of_people(option.share)}, reduced at {percent(option.basis.discount_rate)} interest",
         )
 
 
@@ -167,6 +221,8 @@ def _death(cover: DeathBenefits, benefit: Benefit) -> str:
     when = f" after {years(cover.service)}" if cover.service else ""
     if cover.when_eligible_to_retire:
         when += " if eligible to retire"
+    if cover.from_age:
+        when += f", from when the member would have been {cover.from_age:g}"
     parts = [f"{', and '.join(spouse)} to a spouse{when}"] if spouse else []
     parts += [f"the value of the pension in cash{when}"] if cover.value_of_pension else []
     if cover.refund and benefit.member_contribution:
@@ -180,11 +236,11 @@ def _death(cover: DeathBenefits, benefit: Benefit) -> str:
 def cover(benefit: Benefit) -> Lines:
     yield "On disability", _disability(benefit.disability) if benefit.disability else ""
     if duty := benefit.duty_disability:
-        yield f"On duty ({_share(duty.share_of_cases)} of disabilities)", _disability(duty)
+        yield f"On duty ({share_of_people(duty.share_of_cases)} of disabilities)", _disability(duty)
     yield "On death in service", _death(benefit.death, benefit)
     if benefit.duty_death:
         yield (
-            f"On duty ({_share(benefit.duty_death.share_of_cases)} of deaths)",
+            f"On duty ({share_of_people(benefit.duty_death.share_of_cases)} of deaths)",
             _death(benefit.duty_death, benefit),
         )
 
@@ -196,6 +252,7 @@ def in_payment(benefit: Benefit) -> Lines:
         "Pensions are paid",
         benefit.payments.replace("_", " ").replace("annual", "yearly").replace("continuous", "continuously"),
     )
+    yield "Part of the increase that is paid", _part_of_increase(benefit.increases)
     yield "On death in deferment", f"{percent(share)} of the pension to a spouse" if share else ""
     yield (
         "On death in retirement",
@@ -209,4 +266,4 @@ def in_payment(benefit: Benefit) -> Lines:
             if gap
             else "spouses are the same age"
         )
-        yield "Spouses", f"{_share(spouses.married_share)} are married, and {older}"
+        yield "Spouses", f"{share_of_people(spouses.married_share)} are married, and {older}"
