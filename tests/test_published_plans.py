@@ -33,7 +33,15 @@ def test_real_systems_are_read_whole_and_without_a_warning(shared, name):
         published_results(shared / "plans" / name),
     )
     assert found.warnings == []
-    assert found.membership["actives"]["count"] == pytest.approx(published["active_count"], abs=1)
+    counts = ("active_count", "regular_active_count", "special_risk_active_count")
+    actives = sum(published.get(name, 0) for name in counts)
+    assert found.membership["actives"]["count"] == pytest.approx(actives, abs=1)
+
+
+def test_floridas_drop_liability(shared):
+    participants = {"members.actives": None, "members.file": None, "members.statuses": None}
+    found = popfund.value(real.plan(shared / "plans/florida-2022", participants), estimate_error=False)
+    assert found.accrued_liability == pytest.approx(18_213_388_000, rel=0.05)
 
 
 def test_texas_on_its_actuarys_timing(shared):

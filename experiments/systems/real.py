@@ -59,6 +59,29 @@ def _figures(valuation: popfund.Valuation, copied: dict[str, float]) -> dict[str
     }
 
 
+def _by_class(valuation: popfund.Valuation) -> dict[str, float]:
+    """Florida's. Only its actives are known by class."""
+    method = valuation.method
+    assert method is not None
+    if "class" not in method["by_dimension"]:
+        return {}
+    by_status = {status: row["pv_benefits"] for status, row in method["by_status"].items()}
+    figures = {
+        "drop_aal_total": by_status["drop"],
+        "system_pvb_inpay_excluding_drop": by_status["pensioners"] + by_status["disabled"],
+    }
+    for name, members in method["by_dimension"]["class"].items():
+        actives = members["by_status"]["actives"]
+        figures |= {
+            f"{name}_active_count": members["actives"],
+            f"{name}_pvb_active": actives["pv_benefits"],
+            f"{name}_aal_active": actives["liability"],
+            f"{name}_nc_rate_total": members["normal_cost_rate"],
+            f"{name}_pv_future_pay": members["pv_base"],
+        }
+    return figures
+
+
 def _cash_flows(system: popfund.Plan, folder: Path) -> dict[str, Any]:
     """Whichever projection of benefits the report prints."""
     layouts = {
@@ -109,7 +132,8 @@ def findings(folder: Path) -> Findings:
     document = tomllib.loads(plan_file(folder).read_text("utf-8"))
     stated = {own.get("liability") for own in document["members"].get("stated", [])}
     copied = {name: value for name, value in published.items() if value in stated}
-    ours = _figures(popfund.value(system, method="entry_age"), copied)
+    valuation = popfund.value(system, method="entry_age")
+    ours = _figures(valuation, copied) | _by_class(valuation)
     if years := [int(name[-4:]) for name in published if name.startswith("actives_remaining")]:
         first = document["valuation_date"].year
         closed = popfund.project(system.with_changes({"entrants": None}), years=max(years) - first)

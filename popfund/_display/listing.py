@@ -44,6 +44,15 @@ def is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
+def _places(rate: float) -> int:
+    """Two for a percentage, unless it ends within four, as a stated 6.625% does."""
+    return next((places for places in (2, 3, 4) if abs(rate - round(rate, places + 2)) < 1e-13), 2)
+
+
+def percentage(rate: float) -> str:
+    return formatted(rate, PERCENT)
+
+
 def formatted(value: Any, style: Style) -> str:
     value = value.item() if hasattr(value, "item") else value
     if is_missing(value):
@@ -54,6 +63,8 @@ def formatted(value: Any, style: Style) -> str:
         return printable(str(value))
     if math.isinf(value):
         return "infinite" if value > 0 else "-infinite"
+    if style == PERCENT:
+        style = Style(f".{_places(value)}%", style.excel)
     # "z" follows any sign, and drops the minus from an amount that rounds to zero.
     text = format(value, re.sub(r"^\+?", r"\g<0>z", style.text))
     return text if re.search("[1-9]", text) else text.removeprefix("+")

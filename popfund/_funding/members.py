@@ -12,6 +12,7 @@ from popfund._funding.accuracy import MEMBER_ACCURACY
 from popfund._funding.calculation import Calculation
 from popfund._readers.cells.text import stripped
 from popfund._readers.members.records import Members
+from popfund._results.statement import NO_GROUP
 from popfund._solver.values.wanted import Solved, Wanted
 
 ByRow = dict[str, dict[str, np.ndarray]]  # status, then measure
@@ -144,11 +145,11 @@ def _groups(calculation: Calculation, status: str) -> pl.Series:
     sets, which = np.unique(np.packbits(held, axis=1), axis=0, return_inverse=True)
     labels = [
         "; ".join(
-            name or "(no group)" for name, belongs in zip(names, np.unpackbits(row), strict=False) if belongs
+            name or NO_GROUP for name, belongs in zip(names, np.unpackbits(row), strict=False) if belongs
         )
         for row in sets
     ]
-    return pl.Series([None if label == "(no group)" else label for label in labels], dtype=pl.String).gather(
+    return pl.Series([None if label == NO_GROUP else label for label in labels], dtype=pl.String).gather(
         which.ravel()
     )
 

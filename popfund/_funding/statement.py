@@ -7,13 +7,17 @@ from popfund._funding.amortization import not_level
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ABSORBING, INDIVIDUAL, cost, equation, individual, liability, loading
 from popfund._funding.headline import contribution, policy_of
+from popfund._plan.groups import BASE, dimensions
+from popfund._readers.members.records import CROSSED
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import CAUSES
+
+Figures = dict[str, float | None]
 
 
 def _split(
     timeline: Timeline, method: str, status: str | None = None, group: str | None = None, cause: str = ""
-) -> dict[str, float | None]:
+) -> Figures:
     """The figures for some of the members or benefits. A method that pools the plan has no parts."""
 
     def total(name: str) -> float:
@@ -33,18 +37,75 @@ def _split(
     }
 
 
-def _by_group(
-    calculation: Calculation, timeline: Timeline, method: str
-) -> dict[str, dict[str, float | None]]:
+def _with_rate(figures: Figures) -> Figures:
+    normal_cost = figures["normal_cost"]
+    base = figures["base"]
+    return figures | {"normal_cost_rate": normal_cost / base if normal_cost is not None and base else None}
+
+
+def _by_group(calculation: Calculation, timeline: Timeline, method: str) -> dict[str, Figures]:
+    """The group with no name holds any stated liability."""
     plan = calculation.plan
     as_read = by_group(plan, "actives") if "actives" in plan.members else {}
     groups = {}
     for group in calculation.layout.groups:
         solved = [timeline.members(name, "actives", group) for name in ("count", "pay")]
         count, pay = as_read[group][:2] if group in as_read else solved
-        actives = {"actives": float(count), "pay": float(pay) if plan.salaried else None}
-        groups[group] = actives | _split(timeline, method, group=group)
+        actives = {
+            "actives": float(count),
+            "pay": float(pay) if plan.salaried else None,
+            "base": float(timeline.members("base", group=group)),
+            "pv_base": float(timeline.members("pv_base", group=group)),
+        }
+        groups[group] = _with_rate(actives | _split(timeline, method, group=group))
     return groups
+
+
+def _summed(parts: list[Figures]) -> Figures:
+    columns = {name: [part[name] for part in parts] for name in parts[0]}
+    return {
+        name: None if None in values else sum(filter(None, values), 0.0) for name, values in columns.items()
+    }
+
+
+def _subtotal(
+    timeline: Timeline, method: str, groups: dict[str, Figures], statuses: list[str], causes: list[str]
+) -> dict[str, Any]:
+    """For the members of these groups, without any stated liability."""
+    by_status = {
+        status: _summed([_split(timeline, method, status, group) for group in groups])
+        for status in statuses
+        if status != "stated"
+    }
+    by_cause = {
+        cause: _summed([_split(timeline, method, "actives", group, cause) for group in groups])
+        for cause in causes
+    }
+    total = _summed(list(groups.values())) | _summed(list(by_status.values()))
+    return _with_rate(total) | {"by_status": by_status, "by_cause": by_cause}
+
+
+def _groups_and_dimensions(
+    calculation: Calculation, timeline: Timeline, method: str, statuses: list[str], causes: list[str]
+) -> dict[str, Any]:
+    groups = _by_group(calculation, timeline, method)
+    if statuses in ([], ["stated"]):
+        return {"by_group": groups, "by_dimension": {}}
+
+    def subtotal(names: list[str]) -> dict[str, Any]:
+        return _subtotal(timeline, method, {name: groups[name] for name in names}, statuses, causes)
+
+    each_dimension = dimensions(calculation.plan.settings)
+    by_dimension = {}
+    for dimension, names in each_dimension.items() if len(each_dimension) > 1 else ():
+        within: dict[str, list[str]] = {name: [] for name in (BASE, *names)}
+        for group in groups:
+            within[next((part for part in group.split(CROSSED) if part in names), BASE)].append(group)
+        by_dimension[dimension] = {name: subtotal(crossed) for name, crossed in within.items() if crossed}
+    return {
+        "by_group": {name: row | {"by_cause": subtotal([name])["by_cause"]} for name, row in groups.items()},
+        "by_dimension": by_dimension,
+    }
 
 
 def statement(calculation: Calculation, timeline: Timeline, method: str) -> dict[str, Any]:
@@ -74,7 +135,7 @@ def statement(calculation: Calculation, timeline: Timeline, method: str) -> dict
         "contribution": policy_contribution(calculation, timeline, method),
         "by_status": {status: _split(timeline, method, status) for status in statuses},
         "by_cause": {cause: _split(timeline, method, "actives", cause=cause) for cause in causes},
-        "by_group": _by_group(calculation, timeline, method),
+        **_groups_and_dimensions(calculation, timeline, method, statuses, causes),
     }
 
 

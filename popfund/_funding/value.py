@@ -148,8 +148,16 @@ def valued(
         method=None if method is None else statement(calculation, timeline, method),
         members=members,
         _has_fund=plan.has_fund,
+        _stated=_stated(timeline) if plan.settings.members.stated else None,
         **calculation.about(*warnings),
     )
+
+
+def _stated(timeline: Timeline) -> dict[str, float]:
+    return {
+        "pv_benefits": float(timeline.members("pv_benefits", "stated")),
+        "accrued_liability": float(liability(timeline, "unit_credit", "stated")),
+    }
 
 
 def _frozen_share(calculation: Calculation, timeline: Timeline) -> float | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from popfund._display.listing import AMOUNT, TEXT, WHOLE, Listing, Style, label, table
 from popfund._results.result import PlanResult
-from popfund._results.statement import membership_listing, status_label
+from popfund._results.statement import group_label, membership_listing, status_label
 
 RATE = Style(".3%", "0.000%")
 
@@ -49,7 +49,7 @@ class Inspection(PlanResult):
         listings.append(membership_listing("Members as read", "Status", statuses))
         if len(self.groups) > 1:
             rows = {
-                f"{group or '(no group)'}: {status_label(status).lower()}": row
+                f"{group_label(group)}: {status_label(status).lower().replace('drop', 'DROP')}": row
                 for group, by_status in self.groups.items()
                 for status, row in by_status.items()
             }

@@ -7,7 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popfund._display.charts import Chart
-from popfund._display.listing import GENERAL, NUMBER, PERCENT, WHOLE, Column, Listing, figures, label
+from popfund._display.listing import (
+    GENERAL,
+    NUMBER,
+    PERCENT,
+    WHOLE,
+    Column,
+    Listing,
+    figures,
+    label,
+    percentage,
+)
 from popfund._results.result import Result
 
 
@@ -56,7 +66,7 @@ class LongRun(Result):
         ]
         title = (
             f"{self.averaging}-year averaging and {self.amortization}-year amortization, "
-            f"at {self.rate:.2%} with volatility {self.volatility:.2%}"
+            f"at {percentage(self.rate)} with volatility {percentage(self.volatility)}"
         )
         note = (
             "A best period gives the steadiest contribution. "
@@ -80,7 +90,7 @@ class LongRun(Result):
             listings.append(
                 Listing(
                     "In the long run, as a share of the liability, "
-                    f"with a mean return of {self.expected_return:.2%}",
+                    f"with a mean return of {percentage(self.expected_return)}",
                     columns,
                 )
             )

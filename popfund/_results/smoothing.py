@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popfund._display.charts import Chart
-from popfund._display.listing import SHARE, WHOLE, Column, Listing, label, money
+from popfund._display.listing import SHARE, WHOLE, Column, Listing, label, money, percentage
 from popfund._results.result import Result
 
 
@@ -51,7 +51,7 @@ class Smoothing(Result):
             notes.append(
                 f"The corridor, {self.corridor:.0%} either side of market, does not carry into later years."
             )
-        title = f"{label(self.method)} {kind}, at {self.rate:.2%}"
+        title = f"{label(self.method)} {kind}, at {percentage(self.rate)}"
         return [
             Listing(title, [*columns, Column("Share of market", self.actuarial_value / market, SHARE)], notes)
         ]

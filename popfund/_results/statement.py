@@ -29,6 +29,13 @@ CAUSES = {
     "drop": "DROP accounts",
     "survivor": "Survivors of pensioners",
 }
+MEMBERS = {"actives": "Actives", "pay": "Their pay"}
+NO_GROUP = "On the plan's main terms"
+Parts = dict[str, dict[str, Any]]  # figures, by the name of their line
+
+
+def group_label(group: str) -> str:
+    return group or NO_GROUP
 
 
 def status_label(status: str) -> str:
@@ -120,23 +127,61 @@ def statement_listings(
     ]
     listings = [figures(f"{plan}: {METHODS[method['name']].lower()} method", rows, topic="method")]
 
-    def split(title: str, first: str, parts: dict[str, Any], more: dict[str, str]) -> Listing:
-        names = more | PARTS
-        lines = [
-            (name, *(row[key] or None for key in names)) for name, row in parts.items() if row["pv_benefits"]
-        ]
-        totals = [sum(filter(None, column)) or None for column in list(zip(*lines, strict=True))[1:]]
-        styles = {header: AMOUNT if key == "actives" else style for key, header in names.items()}
-        return table(
-            title, {first: TEXT} | styles, lines + [("Total", *totals)] * (len(lines) > 1), topic="method"
-        )
-
+    by_status = {status_label(status): row for status, row in method["by_status"].items()}
+    listings.append(_split("By status", "Status", by_status, style))
     listings.append(
-        split("By status", "Status", {status_label(s): row for s, row in method["by_status"].items()}, {})
+        _split("Actives, by cause", "Cause", _causes(method["by_cause"], method["base"]), style, rate)
     )
-    causes = {CAUSES.get(cause, label(cause)): row for cause, row in method["by_cause"].items()}
-    listings.append(split("Actives, by cause", "Cause", causes, {}))
     if len(method["by_group"]) > 1:
-        groups = {name or "(no group)": row for name, row in method["by_group"].items()}
-        listings.append(split("By group", "Group", groups, {"actives": "Actives", "pay": "Their pay"}))
+        listings += _group_listings(method, style, rate)
     return [listing for listing in listings if len(listing)]
+
+
+def _causes(by_cause: Parts, base: float) -> Parts:
+    return {CAUSES.get(cause, label(cause)): row | {"base": base} for cause, row in by_cause.items()}
+
+
+def _split(title: str, first: str, parts: Parts, style: Style, rate: Style | None = None) -> Listing:
+    """With a style for it, each normal cost is also given as a rate."""
+    parts = {name: row for name, row in parts.items() if row["pv_benefits"]}
+    of_members = any("actives" in row for row in parts.values())
+    names = (MEMBERS if of_members else {}) | PARTS
+    if len(parts) > 1:
+        total = {key: sum(row.get(key) or 0 for row in parts.values()) for key in (*names, "base")}
+        if not of_members:  # causes share one base
+            total["base"] /= len(parts)
+        parts = parts | {"Total": total}
+    headers = {first: TEXT} | {header: AMOUNT if key == "actives" else style for key, header in names.items()}
+    lines = [[name, *(row.get(key) or None for key in names)] for name, row in parts.items()]
+    if rate is not None:
+        headers["Normal cost rate"] = rate
+        for line, row in zip(lines, parts.values(), strict=True):
+            line.append(row["normal_cost"] / row["base"] if row["normal_cost"] and row.get("base") else None)
+    return table(title, headers, lines, topic="method")
+
+
+def apart_from_stated(groups: Parts, stated: dict[str, Any] | None) -> Parts:
+    """Labelled, and with a stated liability taken out of the group with no name onto a line of its own."""
+    rows = {group_label(name): row for name, row in groups.items()}
+    if not stated:
+        return rows
+    whole = rows[NO_GROUP]
+    rows[NO_GROUP] = whole | {key: whole[key] - amount for key, amount in stated.items() if amount}
+    if rows[NO_GROUP]["pv_benefits"] <= 1e-12 * whole["pv_benefits"]:
+        del rows[NO_GROUP]
+    return rows | {status_label("stated"): stated}
+
+
+def _group_listings(method: dict[str, Any], style: Style, rate: Style) -> list[Listing]:
+    stated = method["by_status"].get("stated")
+    listings = [_split("By group", "Group", apart_from_stated(method["by_group"], stated), style, rate)]
+    for dimension, groups in method["by_dimension"].items():
+        rows = {name or "The rest": row for name, row in groups.items()}
+        rows |= {status_label("stated"): stated} if stated else {}
+        listings.append(
+            _split(f"By {dimension.replace('_', ' ') or 'group, uncrossed'}", "Group", rows, style, rate)
+        )
+    for name, row in method["by_group"].items():
+        causes = _causes(row.get("by_cause", {}), row["base"])
+        listings.append(_split(f"Actives, by cause: {group_label(name)}", "Cause", causes, style, rate))
+    return listings

@@ -20,7 +20,14 @@ from popfund._display.listing import (
     money,
 )
 from popfund._results.result import PlanResult, write_frame
-from popfund._results.statement import membership_listing, solved_rows, statement_listings, status_label
+from popfund._results.statement import (
+    CAUSES,
+    apart_from_stated,
+    membership_listing,
+    solved_rows,
+    statement_listings,
+    status_label,
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,6 +56,7 @@ class Valuation(PlanResult):
     )  # one cost method's figures, where one was asked for or the plan has a policy
     members: pl.DataFrame | None
     _has_fund: bool = True
+    _stated: dict[str, float] | None = None  # the part of `groups` that the plan states
     _method_asked_for: bool = True
     _not_in_json = ("members",)
 
@@ -123,18 +131,24 @@ class Valuation(PlanResult):
             if any(r.get(c) for r in by_status.values())
         ]
         columns = [
-            Column(label(c), [row.get(c) or None for row in by_status.values()], self._money) for c in causes
+            Column(
+                CAUSES[c] if c == "drop" else label(c),
+                [row.get(c) or None for row in by_status.values()],
+                self._money,
+            )
+            for c in causes
         ]
         total = Column("Total", [sum(row.values()) for row in by_status.values()], self._money)
         statuses = Column("Status", [status_label(status) for status in by_status])
         return Listing("Present value of benefits for today's members, by cause", [statuses, *columns, total])
 
     def _groups(self) -> Listing:
-        rows = self.groups.values()
+        groups = apart_from_stated(self.groups, self._stated)
+        rows = groups.values()
         return Listing(
             "Groups",
             [
-                Column("Group", [name or "(no group)" for name in self.groups]),
+                Column("Group", list(groups)),
                 Column("Present value of benefits", [row["pv_benefits"] for row in rows], self._money),
                 Column("Accrued liability", [row["accrued_liability"] for row in rows], self._money),
             ],
@@ -155,7 +169,9 @@ class Valuation(PlanResult):
         return [*listings, read]
 
     def _charts(self) -> list[Chart]:
-        parts = {label(status): sum(row.values()) for status, row in self.pv_benefits_by_status.items()}
+        parts = {
+            status_label(status): sum(row.values()) for status, row in self.pv_benefits_by_status.items()
+        }
         parts |= (
             {"Future entrants": self.pv_benefits_entrants}
             if 0 < self.pv_benefits_entrants < float("inf")
