@@ -128,14 +128,15 @@ def total_pay(by):
     return GRID.group_by(by, maintain_order=True).agg(total)
 
 
-def spread(**keys):
-    actives = {"file": GRID.drop("average pay"), "pay": total_pay("age")}
+def spread(service="completed", **keys):
+    actives = {"file": GRID.drop("average pay"), "pay": total_pay("age"), "service": service}
     return contents(CROSSED, {"members": {"actives": actives, "pay_spread": keys}})
 
 
 def test_pay_by_age_is_fitted_to_service_or_to_another_grid():
     for keys in (
         {"by_service": total_pay("service")},
+        {"by_service": total_pay("service"), "service": "nearest"},
         {"like": GRID.with_columns(pl.col("average pay") * 2)},
     ):
         plan = spread(**keys)

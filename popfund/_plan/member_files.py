@@ -72,8 +72,11 @@ def read_census(settings: PlanFile, files: Files, needs: Needs, problems: Proble
                     f"{actives.source}: pay is given by age alone; say how it rises with service in "
                     "members.pay_spread, by a table `by_service`, another grid that it is `like`, or `rises`"
                 )
+            source = sources["actives"] or sources[None]
+            nearest = isinstance(source, MemberFile) and source.service == "nearest"
             whole.members["actives"], readings = files.once(
-                (actives, spread.leaves()), lambda: spread_over_service(actives, spread, files, needs)
+                (actives, spread.leaves()),
+                lambda: spread_over_service(actives, spread, files, needs, nearest_years=nearest),
             )
             whole.readings.extend(readings)
     return whole

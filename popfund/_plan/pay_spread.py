@@ -10,7 +10,7 @@ from popfund._errors import InputError
 from popfund._plan.population import PaySpread
 from popfund._rates.grid import Evaluator
 from popfund._rates.schema import Rates
-from popfund._readers.document import DataFile, MemberFile
+from popfund._readers.document import MemberFile
 from popfund._readers.files import Files
 from popfund._readers.members.census import read_members
 from popfund._readers.members.pay_tables import pay_by_service
@@ -27,7 +27,9 @@ class Spread(NamedTuple):
     readings: list[Reading]
 
 
-def spread_over_service(actives: Members, spread: PaySpread, files: Files, needs: Needs) -> Spread:
+def spread_over_service(
+    actives: Members, spread: PaySpread, files: Files, needs: Needs, *, nearest_years: bool
+) -> Spread:
     readings: list[Reading] = []
     level = np.ones(len(actives))
     if spread.rises is not None:
@@ -38,7 +40,10 @@ def spread_over_service(actives: Members, spread: PaySpread, files: Files, needs
     by_age = np.bincount(actives.pay_band, payroll)
     fitted = _scaled_to(by_age, actives.pay_band, payroll * level)
     if spread.by_service is not None:
-        fitted, reading = _fitted_to_service(actives, fitted, spread.by_service, files, needs)
+        band, totals, reading = pay_by_service(
+            actives, spread.by_service, files, needs, nearest_years=nearest_years
+        )
+        fitted = _fitted_to_service(actives, fitted, band, totals, reading.file)
         readings = [*readings, reading]
     return Spread(actives.paid(fitted / np.where(payroll > 0, payroll, np.inf) + (payroll == 0)), readings)
 
@@ -103,13 +108,12 @@ def _like(
 
 
 def _fitted_to_service(
-    actives: Members, payroll: np.ndarray, source: DataFile, files: Files, needs: Needs
-) -> tuple[np.ndarray, Reading]:
+    actives: Members, payroll: np.ndarray, band: np.ndarray, by_service: np.ndarray, file: str
+) -> np.ndarray:
     """Iterative proportional fitting, which keeps the starting shape as far as the two margins allow."""
-    band, by_service, reading = pay_by_service(actives, source, files, needs)
     if abs(by_service.sum() / payroll.sum() - 1) > SAME_PAYROLL:
         raise InputError(
-            f"{reading.file}: pay by service sums to {by_service.sum():,.0f}, and pay by age to "
+            f"{file}: pay by service sums to {by_service.sum():,.0f}, and pay by age to "
             f"{payroll.sum():,.0f}; allowed: within {SAME_PAYROLL:.0%} of each other"
         )
     by_service = by_service * payroll.sum() / by_service.sum()
@@ -117,7 +121,5 @@ def _fitted_to_service(
     for _ in range(MOST_ROUNDS):
         payroll = _scaled_to(by_age, actives.pay_band, _scaled_to(by_service, band, payroll))
         if np.allclose(np.bincount(band, payroll, len(by_service)), by_service, rtol=FITTED, atol=0):
-            return payroll, reading
-    raise InputError(
-        f"{reading.file}: no pay for the members of {actives.source} fits both this and pay by age"
-    )
+            return payroll
+    raise InputError(f"{file}: no pay for the members of {actives.source} fits both this and pay by age")

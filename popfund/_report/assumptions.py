@@ -39,7 +39,9 @@ Spell = tuple[int, int | None]  # from one year until another, or for ever
 
 def has_service(plan: Contents) -> bool:
     """Whether anyone is in service, or will be."""
-    return plan.shape is not None or bool(plan.members.keys() & {"actives", "entrants"})
+    return bool(
+        plan.shape or plan.settings.entrants.function or plan.members.keys() & {"actives", "entrants"}
+    )
 
 
 def _deferring(plan: Contents, terms: Terms) -> bool:
@@ -141,6 +143,8 @@ def _hiring(entrants: Entrants) -> str:
         text = "enough to hold the head count"
     elif entrants.pattern:
         text = "enough to keep today's profile by age"
+    elif entrants.function:
+        text = "a function of age and time"
     else:
         text = "a steady flow, as in their table"
     if entrants.surplus:

@@ -69,12 +69,14 @@ def with_pay_from(members: Members, table: Table) -> Members:
 
 
 def pay_by_service(
-    members: Members, source: DataFile, files: Files, needs: Needs
+    members: Members, source: DataFile, files: Files, needs: Needs, *, nearest_years: bool
 ) -> tuple[np.ndarray, np.ndarray, Reading]:
     """Each row's band of service and each band's total pay, in the finest bands that both tables share."""
     table = files.table(source, vocabulary_for(needs))
     name_by_values(table, (), mixed=False)
     printed = np.array(_bands(*table.spans("service", limits.AGE)))
+    if nearest_years:  # whole years mean what they do in the members' own file
+        printed = np.maximum(printed - 0.5, 0)
     column = (forms_of(table, "salary") or ["salary"])[0]
     written = table.numbers(column, 0)
     printed_heads = table.numbers("count", 0) if "count" in table else None
@@ -84,6 +86,8 @@ def pay_by_service(
     )
     low, high = np.concatenate([printed, held]).T
     edges = [edge for edge in np.unique(low) if not ((low < edge) & (edge < high)).any()]
+    if len(edges) < 2:
+        raise InputError(f"{table.name}: its bands of service share no edge with those of {members.source}")
     band = np.searchsorted(edges, held[:, 0], "right") - 1
     printed_band = np.searchsorted(edges, printed[:, 0], "right") - 1
     heads = np.bincount(band, members.count, len(edges))
