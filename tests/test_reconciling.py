@@ -98,7 +98,7 @@ def test_new_provisions_in_words():
     said = " ".join(text for listing in in_words(plan) for text in listing.columns[1].values)
     for words in (
         "10.625% of pay, then nothing after 30 years",
-        "a share set by a table",
+        "a share from a table",
         "for 1 year or until age 58 if later",
         "would have been 55",
         "80% of men and 60% of women",

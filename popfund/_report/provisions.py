@@ -30,7 +30,7 @@ def percent(share: float) -> str:
 def share_of_people(share: Share) -> str:
     if isinstance(share, ShareBySex):
         return f"{percent(share.male)} of men and {percent(share.female)} of women"
-    return "a share set by a table" if isinstance(share, Rates) else percent(share)
+    return "a share from a table" if isinstance(share, Rates) else percent(share)
 
 
 def _day(day: date) -> str:
