@@ -43,6 +43,9 @@ def test_case(file, check, cli, monkeypatch, tmp_path):
         found = json.loads(run.out, parse_constant=refuse_constant)
         for step in path.split("/"):
             found = found[int(step)] if isinstance(found, list) else found[step]
+        if isinstance(expected, str):  # strict JSON has no number for infinity
+            assert found == expected, path
+            continue
         np.testing.assert_allclose(
             found, expected, rtol=0, atol=check["tolerance"] * np.abs(expected).max(), err_msg=path
         )

@@ -69,6 +69,48 @@ def test_totals_under_a_pay_cap(monkeypatch):
     both_ways(changed(CHANGES["a pay cap"] | rules), monkeypatch)
 
 
+def test_each_leavers_choice_under_generational_mortality(monkeypatch):
+    """A member marked as within tolerance must be so, though the choice turns on their own cohort's price."""
+    random = np.random.default_rng(4)
+    age = random.uniform(30, 45, 20)
+    actives = pl.DataFrame(
+        {"age": age, "service": (age - 22) * random.uniform(size=20), "salary": 5e4, "sex": "M"}
+    )
+    changes = CHANGES["the better of refund and pension"] | CHANGES["faster improvement"]
+    plan = changed(changes | {"groups": None, "members": {"actives": actives}})
+    alone = popfund.value(plan, members=True, estimate_error=False).members
+    monkeypatch.setattr(placement, "FEW", 0)
+    shared = popfund.value(plan, members=True).members
+    assert shared["within_tolerance"].all()
+    for name in ("pv_benefits", "unit_credit_liability", "entry_age_normal_cost"):
+        np.testing.assert_allclose(shared[name], alone[name], rtol=MEMBER, err_msg=name)
+
+
+def test_a_minimum_pension_on_a_few_pay_grades(monkeypatch):
+    """The normal cost jumps where the minimum stops binding, so levels of pay cannot stand in for a grade."""
+    random = np.random.default_rng(5)
+    age = random.uniform(25, 64, 800)
+    service = (age - 21) * random.uniform(size=800)
+    pay = random.choice([32e3, 41e3, 55e3, 74e3], 800)
+    plan = {
+        "economy": {"force_of_interest": 0.05, "salary_growth": np.expm1(0.03)},
+        "benefit": {
+            "formula": "final_salary",
+            "accrual": 0.02,
+            "retirement_age": 65,
+            "minimum_per_year": 1500,
+        },
+        "decrements": {"mortality": {"force": 0.0}, "pensioner_mortality": {"force": 0.05}},
+        "members": {"actives": pl.DataFrame({"age": age, "service": service, "salary": pay})},
+    }
+    monkeypatch.setattr(placement, "FEW", 0)
+    monkeypatch.setattr(placement, "MANY", 400)
+    method = popfund.value(plan, method="traditional_unit_credit", estimate_error=False).method
+    price = np.exp(-0.05 * (65 - age)) * -np.expm1(-5.5) / 0.1
+    assert method["liability"] == pytest.approx(1500 * service @ price, rel=TOTAL)
+    assert method["normal_cost"] == pytest.approx(1500 * price.sum(), rel=TOTAL)
+
+
 def test_each_pensioner_with_their_own_terms(monkeypatch):
     random, count = np.random.default_rng(3), 150
     age, form = random.uniform(66, 69, count), random.integers(0, 4, count)
