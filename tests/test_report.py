@@ -18,7 +18,9 @@ from test_accounts import plan as plan_with_ids
 
 import popfund
 from popfund._display.listing import AMOUNT, CENTS, Column, Listing, signed
-from popfund._report.risk import about_frontier
+from popfund._plan.plan import contents
+from popfund._report.assumptions import in_words
+from popfund._report.risk import about_frontier, in_brief, who_bears_it
 from popfund._report.rounding import amount, rounded
 from popfund._report.sample_rates import sample_rates
 
@@ -154,6 +156,38 @@ def test_sensitivities_are_of_the_plans_own_method(page, plan):
     )
     assert f">{float(format(after['liability'] - before['liability'], '.4g')):,.0f}<" in section
     assert ("on the entry age method" in section, "unit credit" in section.lower()) == (True, False)
+
+
+def test_who_bears_the_risk(plan):
+    shared = plan.with_changes({"benefit.member_contribution": 0.05, "sharing.members.share": 0.4})
+    simulation = popfund.simulate(shared, years=25, paths=500)
+    (listing,) = who_bears_it(simulation)
+    bad = {row[0]: row[-1] for row in listing.cells()}
+    assert bad == {
+        "The employer": f"{simulation.employer_rate['p95'][20]:.2%}",
+        "Members": f"{simulation.member_rate['p95'][20]:.2%}",
+        "The fund": f"{simulation.funded_ratio['p5'][20]:.1%}",
+    }
+    assert f"the same that members pay over {bad['Members']} of payroll" in in_brief(simulation)
+
+
+def test_risks_and_the_rules_that_share_them_are_in_words(plan):
+    ratchet = {"moves": "member_rate", "step": 0.005, "fails_below": 0.8, "every": 3, "most": 0.02}
+    changes = {
+        "economy.inflation": 0.02,
+        "benefit.increases": {"inflation_share": 1, "cap": 0.025},
+        "risk.longevity.volatility": 0.02,
+        "sharing.ratchets": [ratchet],
+        "sharing.increases.shares": [{"at": 0.7, "share": 0}, {"at": 1, "share": 1}],
+    }
+    text = str([listing.cells() for listing in in_words(contents(plan, changes))])
+    for words in (
+        "inflation, and at most 2.5%",
+        "death rates drift, with a volatility of 2% a year",
+        "follows the funded ratio: 0% at 70%, 100% at 100%",
+        "every 3 years, if the funded ratio is under 80%, the members' rate rises by 0.5% of pay",
+    ):
+        assert words in text
 
 
 def test_sections_that_do_not_apply_are_left_out(tmp_path):
