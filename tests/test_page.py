@@ -258,6 +258,16 @@ def test_controls_reach_every_group():
     assert after["before_2012"].benefit.normal_retirement[1].age == 0  # thirty years at any age
 
 
+def test_controls_reach_the_keys_of_crossed_groups():
+    groups = {
+        "old": {"dimension": "tier", "share": 0.5},
+        "safety": {"dimension": "job", "share": 0.5},
+        "old / safety": {"benefit": {"accrual": 0.03}},
+    }
+    terms = changed_by(popfund.Plan(SMALL, {"groups": groups}), accrual=3.5).terms
+    assert terms["old / safety"].benefit.accrual == pytest.approx(0.06)
+
+
 def test_a_later_retirement_outlives_the_table_of_withdrawals():
     example = popfund.example("final-salary")
     later = changed_by(example, retirement_age=67).document

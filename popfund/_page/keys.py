@@ -17,6 +17,11 @@ Numbers = dict[str, float]  # by dotted key
 Finder = Callable[[Terms], Iterator[str]]
 
 
+def _groups(plan: Contents) -> list[str]:
+    """All that can state keys. Crossed groups come last, as they follow the others."""
+    return list(dict.fromkeys([BASE, *plan.settings.groups, *plan.document.get("groups", {})]))
+
+
 def _number_at(terms: Terms, path: str) -> float:
     node: object = terms
     for step in path.split("."):
