@@ -6,19 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from popfund import _limits as limits
-from popfund._arrays import generations
-from popfund._arrays.basis import Basis, forward_force
-from popfund._arrays.classes import SHAPE, Class, Kind, Sorter, shares
-from popfund._arrays.generations import HEADCOUNT_YEARS, Changes, Generation
+from popfund._arrays.basis import Basis
+from popfund._arrays.classes import Class, Kind, Sorter, shares
+from popfund._arrays.densities import Densities
+from popfund._arrays.generations import HEADCOUNT_YEARS, Generation
+from popfund._arrays.hiring import Hiring
 from popfund._arrays.inactive_terms import with_dated_pensions
-from popfund._arrays.lives import SERVING, Allocation, Batch, Extent, Part
-from popfund._arrays.mesh import cell_nodes, gauss, lagrange
+from popfund._arrays.lives import SERVING, Batch, Extent, Part
 from popfund._arrays.pieces import occupied_lives, pieces
 from popfund._arrays.placing import placement
 from popfund._arrays.placing.alone import batch_of
 from popfund._arrays.placing.placement import Placement
-from popfund._arrays.placing.proportion import Apart, limit_growth, out_of_proportion
+from popfund._arrays.placing.proportion import Apart, out_of_proportion
 from popfund._arrays.placing.rows import Rows
 from popfund._arrays.placing.spread import Spread, Window
 from popfund._arrays.resolution import choice_depends_on_date, depends_on_date, resolve
@@ -31,7 +30,6 @@ from popfund._plan.population import Shape
 from popfund._readers.members.records import STATUSES, Members
 
 ORDER = (*SERVING, "deferreds", "drop", *STATUSES, "balances")
-SPARE_SERVICE = 5  # years, by which a function's parameters may add to past service under `model`
 
 
 class Layout:
@@ -46,6 +44,8 @@ class Layout:
         self._other_bases = None if any_pay else _experienced(plan)
         self.resolution = resolve(plan, refinement, by_member=by_member, one_basis=self._other_bases == [])
         self.mesh = self.resolution.mesh
+        self._hiring = Hiring(plan, self._other_bases)
+        self._densities = Densities(plan, self.mesh, any_parameters=any_pay)
         self.placements: dict[str, Placement] = {}
         self.parts: list[Part] = []
         problems = Problems()
@@ -55,11 +55,11 @@ class Layout:
                 self.parts += self._parts_of(status, self.placements[status])
         problems.raise_any()
         if plan.shape:
-            self.parts += self._shape(plan.shape)
+            self.parts += self._densities.of_shape(plan.shape)
         if self.entrants.pattern == "stationary":
-            self.parts += self._stationary()
+            self.parts += self._densities.of_stationary_entrants(self._actives)
         if self.entrants.youngest_age is not None:
-            self.parts += self._hired_by_function(self.entrants.youngest_age)
+            self.parts += self._densities.of_entrants_by_function(self.entrants.youngest_age)
         if not self.parts:
             raise InputError(f"{plan.label}: every count of members and entrants is 0")
         self.parts.sort(key=lambda part: ORDER.index(part.status))
@@ -156,44 +156,9 @@ class Layout:
             years += share * drop.years
         return years
 
-    @cached_property
-    def _limits_drift(self) -> list[float]:
-        """How fast entrants' pay gains on each limit in money, on every basis."""
-        plans = [self.plan, *(self._other_bases or [])]
-        rises = [np.log1p(plan.settings.economy.salary_growth) for plan in plans]
-        benefits = [terms.benefit for terms in self.plan.terms.values() if terms.benefit.has_money_limits]
-        return [
-            rise - np.log1p(growth)
-            for benefit in benefits
-            for growth in limit_growth(benefit)
-            for rise in rises
-        ]
-
-    @cached_property
-    def _years_of_entrants(self) -> int:
-        """Beyond these, entrants count for too little for a limit in money to matter."""
-        if self._other_bases is None:
-            return limits.YEARS
-        return max(generations.years_of_weight(self._margin), self.entrants.freeze_after_years)
-
     @property
-    def _margin(self) -> float:
-        economy = self.plan.settings.economy
-        growth = np.log1p(economy.salary_growth) * self.plan.salaried + np.log1p(self.entrants.growth)
-        return float(forward_force(economy)[-1] - growth)
-
-    @cached_property
     def limited_entrants(self) -> bool:
-        """Whether a limit in money could bind for any generation of entrants."""
-        if (table := self.plan.members.get("entrants")) is None or not self._limits_drift:
-            return False
-        caps = [np.log1p(t.benefit.pay_cap.growth) for t in self.plan.terms.values() if t.benefit.pay_cap]
-        rises = [np.log1p(p.settings.economy.salary_growth) for p in (self.plan, *(self._other_bases or []))]
-        drifts = 0.0, min(*rises, 0.0), max(max(rises) - min(caps, default=np.inf), 0.0)
-        return any(
-            out_of_proportion(self.plan, table.paid(scale), self._other_bases).either.any()
-            for scale in np.exp(np.array(drifts) * self._years_of_entrants)
-        )
+        return self._hiring.limited
 
     def _classes(self, kind: Kind, status: str) -> list[Class]:
         return list(shares(self.plan, self.plan.settings, kind, status))
@@ -250,48 +215,21 @@ class Layout:
         ages = np.flatnonzero(spread.occupied[kinds].any(axis=(0, 2)))
         allocations = [Window(spread, kind, ages, np.zeros(1, int)).allocation() for kind in kinds]
         if status == "entrants":
-            yield from self._through_density(of, status, spread.cells[ages], allocations)
+            yield from self._densities.parts(of, status, spread.cells[ages], allocations)
         else:
             yield Part(of, status, batch_of(spread.mesh.ages(spread.cells[ages])[0], None), allocations)
-
-    def _through_density(
-        self, of: Class, status: str, cells: np.ndarray, allocations: list[Allocation]
-    ) -> Iterator[Part]:
-        """Lives for a density over ages of entry: the coming year's entrants, or all who are in service."""
-        mesh = self.mesh
-        points, weights = gauss(mesh.order)
-        within = lagrange(points, cell_nodes(mesh.order, mesh.spare).entry) / weights
-        density = np.einsum("cd,fni->fcndi", np.diag(1 / mesh.width(cells)), within)
-        for cell_of_year in range(len(mesh.cuts)):
-            first_age, entry_age, area = mesh.careers(cell_of_year, cells)
-            today = np.arange(int(np.ceil(mesh.edge(cells[-1] + 1) - first_age.min())))[None]
-            from_nodes = area[..., None] * density.reshape(*area.shape, -1)
-            batch = Batch(first_age, entry_age, today, dated=False)
-            yield Part(of, status, batch, allocations, from_nodes)
 
     def profile_cells(self, of: Class) -> np.ndarray:
         """The cells over which a class's actives are taken as a density by age."""
         youngest = self.plan.shape.youngest_age if self.plan.shape else self._actives[of].youngest
-        return self._cells_from(youngest, of)
+        return self._densities.cells_from(youngest, of)
 
     def hiring_cells(self, of: Class) -> np.ndarray:
         """The cells over which a function of entrants applies."""
-        return self._cells_from(self.entrants.youngest_age or 0.0, of)
-
-    def _cells_from(self, youngest: float, of: Class) -> np.ndarray:
-        return self.mesh.cells(youngest, self.plan.terms[of.group].benefit.retirement_age)
+        return self._densities.cells_from(self.entrants.youngest_age or 0.0, of)
 
     def entry_cells(self, of: Class, shape: Shape) -> np.ndarray:
-        """The cells in which actives joined, where their past service is a function of age."""
-        ages = self.mesh.ages(self.profile_cells(of))[0]
-        service = np.asarray(shape.function("past_service")(ages))
-        for age, years in list(zip(ages[service > ages], service[service > ages], strict=True))[:1]:
-            raise InputError(
-                f"members.actives.past_service: at age {age:.4g} the function gave {years:g}; "
-                "allowed: at most the age"
-            )
-        spare = SPARE_SERVICE * (self._other_bases is None)
-        return self._cells_from(max(min((ages - service).min() - spare, shape.youngest_age), 0.0), of)
+        return self._densities.entry_cells(of, shape)
 
     @cached_property
     def _actives(self) -> dict[Class, Extent]:
@@ -304,57 +242,11 @@ class Layout:
         key = rows.members, rows.sorter.kinds, tuple(rows.sorter.years_ago), self.mesh
         return self.plan.files.recent(key, lambda: Spread(rows, self.mesh, by_entry=False), large=True)
 
-    def _shape(self, shape: Shape) -> Iterator[Part]:
-        for of in self._classes(SHAPE, "actives"):
-            cells = self.entry_cells(of, shape) if callable(shape.past_service) else self.profile_cells(of)
-            youngest_entry = min(float(self.mesh.edge(cells[0])), shape.youngest_age)
-            allocations = [
-                Allocation(SHAPE, {}, Extent(shape.youngest_age, shape.youngest_age, youngest_entry))
-            ]
-            if callable(shape.past_service) or shape.past_service == "stationary":
-                yield from self._through_density(of, "actives", cells, allocations)
-            else:
-                ages = self.mesh.ages(cells)[0]
-                service = (ages - shape.youngest_age) * (shape.past_service == "from_youngest_age")
-                yield Part(of, "actives", batch_of(ages, service), allocations, np.eye(len(ages))[:, None])
-
-    def _stationary(self) -> Iterator[Part]:
-        for of, extent in self._actives.items():
-            if extent.youngest < self.plan.terms[of.group].benefit.retirement_age - TOLERANCE:
-                allocations = [Allocation(SHAPE, {}, Extent(*[extent.youngest] * 3))]
-                yield from self._through_density(of, "entrants", self.profile_cells(of), allocations)
-
-    def _hired_by_function(self, youngest: float) -> Iterator[Part]:
-        kind = SHAPE._replace(period=0)
-        for of in self._classes(kind, "entrants"):
-            allocations = [Allocation(kind, {}, Extent(*[youngest] * 3))]
-            yield from self._through_density(of, "entrants", self.hiring_cells(of), allocations)
-
     def generations(self, changing_years: int = 0) -> list[Generation]:
         """`changing_years` are those before experience settles."""
         if "entrants" not in self.extents:
             return []
-        freeze = self.entrants.freeze_after_years
-        # A function may change as sharply as it likes, so each year is solved until the basis is frozen.
-        plans = self.plan, *(self._other_bases or [])
-        tables = [
-            rates
-            for p in plans
-            for t in p.terms.values()
-            for name, rates in t.decrements.named().items()
-            if name.endswith("mortality")
-        ]
-        sharp = self.entrants.function is not None or any(
-            r.has_function and r.changes_with_time for r in tables
-        )
-        drifting = self.limited_entrants and (self._other_bases is None or any(self._limits_drift))
-        changes = Changes(
-            sharply_until=max(self.plan.settings.economy.last_term, changing_years, freeze * sharp),
-            mortality=any(rates.changes_with_time for rates in tables),
-            limits_until=self._years_of_entrants * drifting,
-            margin=self._margin,
-        )
-        return generations.generations(changes, freeze, self.mesh.order)
+        return self._hiring.generations(changing_years, self.mesh.order)
 
     def steady_year(self, changing_years: int = 0) -> int:
         """From this year on, entrants form a geometric series."""

@@ -46,8 +46,10 @@ class Cliffs(NamedTuple):
         cell, _ = mesh.locate(age, TOLERANCE)
         entry_cell, _ = mesh.locate(age - service, -TOLERANCE)
         edges = mesh.edge(np.arange(-1, cell.max() + 3))  # entry may round down to the cell before age 0
-        youngest, oldest = edges[1:-1, None], edges[2:, None]
-        earliest_entry, latest_entry = edges[None, :-1], edges[None, 1:]
+        youngest = edges[1:-1, None]
+        oldest = edges[2:, None]
+        earliest_entry = edges[None, :-1]
+        latest_entry = edges[None, 1:]
         crossed = np.zeros((len(youngest), len(edges) - 1), bool)
         # Service is age less the age of entry, and points are twice the age less it.
         for slope, lines in ((1, self.services), (2, self.points)):
