@@ -7,7 +7,8 @@ import numpy as np
 from popfund._errors import InputError
 from popfund._options.life_tables import LifeTables
 from popfund._options.retirees import Floats, Retirees
-from popfund._options.schema import SEGMENT_STARTS, Basis, Form
+from popfund._options.schema import AnnuityBasis, Form
+from popfund._rates.discount import spot_factors
 from popfund._readers.files import Files
 from popfund._readers.series.interest import read_monthly_rates
 
@@ -17,7 +18,7 @@ BATCH = 1024  # retirees at a time, so that the working arrays stay in the proce
 class Annuities:
     """The value at commencement of 1 a month in each form."""
 
-    def __init__(self, basis: Basis, files: Files, retirees: Retirees, forms: list[Form]) -> None:
+    def __init__(self, basis: AnnuityBasis, files: Files, retirees: Retirees, forms: list[Form]) -> None:
         self.basis = basis
         self.retirees = retirees
         self.participant = LifeTables(basis, files, retirees, retirees.participant, "participant")
@@ -57,26 +58,22 @@ class Annuities:
         return wait
 
     def _interest(self, files: Files) -> Floats:
-        """[retiree or 1, segment]."""
+        """[retiree or 1, segment or 1]."""
         basis = self.basis
         retirees = self.retirees
         if (series := basis.rate_series) is None:
-            return np.array([basis.segment_rates or [basis.discount_rate or 0.0] * 3])
+            return np.array([basis.segment_rates or [basis.discount_rate or 0.0]])
         months, rates, self.notes = files.once(series.leaves(), lambda: read_monthly_rates(series, files))
         retirees.refuse(np.isnat(retirees.commencement), "a rate_series needs a commencement_date")
         wanted = retirees.commencement.astype("datetime64[M]") - np.timedelta64(basis.lookback_months, "M")
         places = np.minimum(np.searchsorted(months, wanted), len(months) - 1)
         retirees.refuse(months[places] > wanted, f"the rate for {{}} is missing from {series.file}", wanted)
         self.latest_used = str(months[-1]) if (wanted > months[-1]).any() else None
-        return np.repeat(rates[places, None], 3, axis=1)
+        return rates[places, None]
 
     def _discount(self, rows: slice, times: Floats, segment_times: Floats) -> Floats:
         """A payment is discounted over its whole term at its own segment's rate."""
-        forces = np.log1p(self.rates[rows] if len(self.rates) > 1 else self.rates)
-        force = forces[:, :1]
-        if self.basis.segment_rates:
-            force = forces[0, np.searchsorted(SEGMENT_STARTS, segment_times + 1e-9)]
-        return np.exp(-force * times)
+        return spot_factors(self.rates[rows] if len(self.rates) > 1 else self.rates, times, segment_times)
 
     def _instalments(self, rows: slice, years: Floats) -> Iterator[tuple[float, Floats]]:
         """When in each year the lives are counted, and the discounted months paid to them."""

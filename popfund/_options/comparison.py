@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from popfund._errors import InputError, percent_slip
 from popfund._options.annuities import Annuities
 from popfund._options.retirees import Floats, Retirees
-from popfund._options.schema import Basis, Form, RetireeFile
+from popfund._options.schema import AnnuityBasis, Form, RetireeFile
 from popfund._rates.describe import describe
 from popfund._rates.grid import by_sex
 from popfund._rates.sense import doubts
@@ -152,7 +152,7 @@ class Comparison:
         band = f"{100 * settings.band[0]:g}% to {100 * settings.band[1]:g}%, ends included, tested {rounding}"
         return {name: self._describe(basis) for name, basis in settings.bases().items()} | {"band": band}
 
-    def _describe(self, basis: Basis) -> str:
+    def _describe(self, basis: AnnuityBasis) -> str:
         rates = basis.segment_rates or [basis.discount_rate or 0.0]
         interest = ("segment rates " if basis.segment_rates else "") + ", ".join(
             f"{100 * rate:g}%" for rate in rates

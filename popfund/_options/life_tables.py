@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from popfund._options.retirees import Floats, Lives, Retirees
-from popfund._options.schema import Basis
+from popfund._options.schema import AnnuityBasis
 from popfund._rates.grid import Evaluator, by_sex, follow_cohorts
 from popfund._readers.files import Files
 
@@ -13,7 +13,7 @@ from popfund._readers.files import Files
 class LifeTables:
     """A life table for each cohort among the lives: a sex and a year of birth, where mortality needs them."""
 
-    def __init__(self, basis: Basis, files: Files, retirees: Retirees, lives: Lives, who: str) -> None:
+    def __init__(self, basis: AnnuityBasis, files: Files, retirees: Retirees, lives: Lives, who: str) -> None:
         self.constant_force = basis.within_year == "constant_force"
         present = ~np.isnan(lives.age)
         self.age = np.where(present, lives.age, basis.limiting_age)
@@ -58,7 +58,7 @@ class LifeTables:
 
 
 def _mortality(
-    basis: Basis, files: Files, *, born: NDArray[np.int_], sexes: NDArray[np.int_]
+    basis: AnnuityBasis, files: Files, *, born: NDArray[np.int_], sexes: NDArray[np.int_]
 ) -> tuple[Floats, NDArray[np.object_]]:
     """[cohort, age]: yearly rates, and the name of the table at each age that it lacks.
 

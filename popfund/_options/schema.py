@@ -11,8 +11,6 @@ from popfund._rates.schema import Payments, Rates
 from popfund._readers.cells.text import SEXES, plain
 from popfund._readers.document import DataFile, Section, key
 
-SEGMENT_STARTS = (5, 20)
-
 
 class Person(Section):
     age: float | None = key("Exact age at commencement.", None, ge=0, le=limits.AGE)
@@ -32,7 +30,7 @@ class Person(Section):
         return self
 
 
-class Basis(Section):
+class AnnuityBasis(Section):
     discount_rate: float | None = key("A flat yearly rate.", None, gt=-0.5, le=20)
     segment_rates: list[float] | None = key(
         "Three rates, for payments in years 0 to 5, 5 to 20, and later.", None, min_length=3, max_length=3
@@ -147,9 +145,11 @@ class RetireeFile(Section):
         ge=0,
         le=6,
     )
-    basis: Basis = key("The basis for disclosure.")
-    plan_basis: Basis | None = key("The plan's own basis, for missing amounts. Without it, `basis`.", None)
-    lump_sum_basis: Basis | None = key(
+    basis: AnnuityBasis = key("The basis for disclosure.")
+    plan_basis: AnnuityBasis | None = key(
+        "The plan's own basis, for missing amounts. Without it, `basis`.", None
+    )
+    lump_sum_basis: AnnuityBasis | None = key(
         "The basis on which lump sums are worked out and compared. Without it, `plan_basis` and `basis`.",
         None,
     )
@@ -190,5 +190,5 @@ class RetireeFile(Section):
     def normal(self) -> Form:
         return self.form(self.normal_form) if self.normal_form else self.forms[0]
 
-    def bases(self) -> dict[str, Basis]:
-        return {name: value for name, value in self if isinstance(value, Basis)}
+    def bases(self) -> dict[str, AnnuityBasis]:
+        return {name: value for name, value in self if isinstance(value, AnnuityBasis)}

@@ -65,4 +65,18 @@ def segments(rates: Sequence[Number]) -> Discounting:
         (years == start) * (start * (forces[place + 1] - forces[place]))
         for place, start in enumerate(SEGMENT_STARTS)
     )
-    return Discounting(forces[np.searchsorted(SEGMENT_STARTS, years[:-1], side="right")], jumps)
+    return Discounting(forces[segment_of(years[:-1])], jumps)
+
+
+def segment_of(time: np.ndarray) -> np.ndarray:
+    """A payment that falls due as a segment starts is in that segment."""
+    return np.searchsorted(SEGMENT_STARTS, time + 1e-9)
+
+
+def spot_factors(rates: np.ndarray, time: np.ndarray, due: np.ndarray) -> np.ndarray:
+    """Discounts from `time` at the spot rate of payments that are `due` then, or at another time.
+
+    The rates are [row, 1] for a flat rate in each row of times, or [1, segment] as in `segments`.
+    """
+    forces = np.log1p(rates)
+    return np.exp(-(forces if rates.shape[1] == 1 else forces[0, segment_of(due)]) * time)
