@@ -37,14 +37,14 @@ def texas_crossover(accounting: Path, employer: float = 1.0) -> tuple[Crossover,
 
 
 def crossovers(accounting: Path) -> list[Row]:
-    found, printed = texas_crossover(accounting)
+    ours, printed = texas_crossover(accounting)
     rows = [
-        (f"Fund after year {year}", found.fund[year], printed["assets_end"][year - 1]) for year in (1, 50, 99)
+        (f"Fund after year {year}", ours.fund[year], printed["assets_end"][year - 1]) for year in (1, 50, 99)
     ]
     # The report discounts a year longer than its own heading says.
     rows += [
-        ("Value of benefits, a year later", found.present_value / 1.07, 302_863_108_132),
-        ("Single rate", found.single_rate, 0.07),
+        ("Value of benefits, a year later", ours.present_value / 1.07, 302_863_108_132),
+        ("Single rate", ours.single_rate, 0.07),
     ]
     for employer, derived in DERIVED.items():
         names = (
@@ -103,11 +103,11 @@ def ias19() -> list[Row]:
     rows = []
     for year, (opening, cost) in enumerate(zip((0, 89, 196, 324, 476), (89, 98, 108, 119, 131), strict=True)):
         # Final pay is that of the last year served.
-        found = popfund.measures(
+        measured = popfund.measures(
             lump_sum_plan(0.01, 57 + year, year, 10_000 * 1.07**year, average_years=1)
         ).ias19
-        rows += [(f"Year {year + 1}: opening obligation", found["obligation"], opening)]
-        rows += [(f"Year {year + 1}: service cost, at its end", 1.1 * found["service_cost"], cost)]
+        rows += [(f"Year {year + 1}: opening obligation", measured["obligation"], opening)]
+        rows += [(f"Year {year + 1}: service cost, at its end", 1.1 * measured["service_cost"], cost)]
 
     def attributed(age: int, service: int, **benefit: Any) -> float:
         """The benefit that the coming year earns, on level pay of 1,000 and with no discount."""
@@ -137,9 +137,12 @@ def ias19() -> list[Row]:
 
 
 def real_systems(plans: Path) -> list[Row]:
-    texas, mississippi = plans / "texas-teachers-2024", plans / "mississippi-2022"
-    published, found = published_results(texas), popfund.measures(real.plan(texas))
-    safe, gasb = found.low_default_risk, found.gasb67
+    texas = plans / "texas-teachers-2024"
+    mississippi = plans / "mississippi-2022"
+    published = published_results(texas)
+    measured = popfund.measures(real.plan(texas))
+    safe = measured.low_default_risk
+    gasb = measured.gasb67
     rows = [
         ("Texas at 4.86%, $m", safe["liability"] / 1e6, published["aal_at_4.86pct_musd"]),
         ("  over the liability at 7%", safe["liability"] / safe["funding_liability"], 361_085 / 273_095),

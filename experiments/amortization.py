@@ -12,7 +12,8 @@ from popfund._funding.amortization import funding_period, level_payments
 
 def texas_periods(folder: Path) -> list[tuple[float, float, float]]:
     """Payroll growth, our period and the published one. Contributions fall at mid-year."""
-    published, path = published_results(folder), pl.read_csv(folder / "published_uaal_projection.csv")
+    published = published_results(folder)
+    path = pl.read_csv(folder / "published_uaal_projection.csv")
     years = np.arange(100)
     spare = np.interp(
         years, years[: len(path)], path["contribution_rate"] - path["normal_cost_plus_admin_rate"]
@@ -38,7 +39,8 @@ def north_carolina_payments(folder: Path) -> list[tuple[int, float, float]]:
     rows = []
     for year, _, outstanding, payment in pl.read_csv(folder / "amortization_bases.csv").rows():
         starts = year - 2016 + 1.5 + np.arange(12)
-        start, end = np.maximum(starts, 0), np.maximum(starts + 1, 0)
+        start = np.maximum(starts, 0)
+        end = np.maximum(starts + 1, 0)
         weights = (end - start) * 1.072 ** -((start + end) / 2)
         rows.append((year, level_payments(outstanding, 12, weights)[-1] / weights[-1], payment))
     return rows

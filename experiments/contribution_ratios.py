@@ -18,10 +18,12 @@ PRINTED = {
 
 def ratios() -> dict[float, list[float]]:
     vary = {"economy.force_of_interest": list(PRINTED), "entrants.surplus": SURPLUSES}
-    found: dict[float, list[float]] = {force: [] for force in PRINTED}
+    by_force: dict[float, list[float]] = {force: [] for force in PRINTED}
     for row in popfund.sweep(popfund.example("stationary"), vary=vary).rows:
-        found[row["economy.force_of_interest"]].append(row["standard_contribution"] / row["unit_credit_rate"])
-    return found
+        by_force[row["economy.force_of_interest"]].append(
+            row["standard_contribution"] / row["unit_credit_rate"]
+        )
+    return by_force
 
 
 if __name__ == "__main__":

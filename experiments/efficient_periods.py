@@ -24,7 +24,8 @@ def differences(table: Path) -> tuple[int, list[tuple[dict[str, str], str]]]:
 
 
 def curves(rate: float = 0.05, volatility: float = 0.2) -> list[Chart]:
-    periods, charts = np.arange(1, 26), []
+    periods = np.arange(1, 26)
+    charts = []
     for place, name in enumerate(("fund", "contribution")):
         for varied, other in (("averaging", "amortization"), ("amortization", "averaging")):
             series = {

@@ -33,15 +33,15 @@ def _line(name: object, ours: float, published: float, mark: str = "") -> str:
     return f"{name!s:<36}{ours:>18{style}}{published:>18{style}}{gap:>10}  {mark}".rstrip()
 
 
-def show(found: Findings) -> None:
-    marks = dict.fromkeys(found.from_report, "taken from the report")
-    marks |= dict.fromkeys(found.partly_from_report, "includes lines taken from the report")
+def show(findings: Findings) -> None:
+    marks = dict.fromkeys(findings.from_report, "taken from the report")
+    marks |= dict.fromkeys(findings.partly_from_report, "includes lines taken from the report")
     print(f"{'':<36}{'popfund':>18}{'published':>18}{'gap':>10}")
-    for name, ours in found.ours.items():
-        print(_line(name, ours, found.published[name], marks.get(name, "")))
-    if found.series:
-        print(f"\n{list(found.series)[1]}")
-        for row in zip(*found.series.values(), strict=True):
+    for name, ours in findings.ours.items():
+        print(_line(name, ours, findings.published[name], marks.get(name, "")))
+    if findings.series:
+        print(f"\n{list(findings.series)[1]}")
+        for row in zip(*findings.series.values(), strict=True):
             print(_line(*row))
 
 
@@ -52,9 +52,11 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     logging.basicConfig(format="Warning: %(message)s")
     folder = arguments.folder.resolve()
-    found = builder_of(folder).findings(folder)
+    findings = builder_of(folder).findings(folder)
     if arguments.json:
-        series = {name: values for name, values in found.series.items() if name not in ("year", "published")}
-        print(json.dumps(found.ours | series | {"taken_from_report": found.from_report}))
+        series = {
+            name: values for name, values in findings.series.items() if name not in ("year", "published")
+        }
+        print(json.dumps(findings.ours | series | {"taken_from_report": findings.from_report}))
     else:
-        show(found)
+        show(findings)

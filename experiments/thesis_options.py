@@ -54,10 +54,12 @@ def with_slips(case: Case) -> list[float]:
         deaths: np.ndarray, scale: np.ndarray, age: int, certain: int = 0, joint: bool = False
     ) -> float:
         year = np.arange(120 - (case.age if joint and case.age > age else age) - certain)
-        own = case.age + year
-        improved = (1 - scale[own]) ** (since + certain + year)
+        participant_age = case.age + year
+        improved = (1 - scale[participant_age]) ** (since + certain + year)
         surviving = 1 - deaths[age + year + certain] * improved
-        return float(((1 - male[own] * joint) * surviving) @ (1 + case.rate) ** -(year + certain + 0.0))
+        return float(
+            ((1 - male[participant_age] * joint) * surviving) @ (1 + case.rate) ** -(year + certain + 0.0)
+        )
 
     widow = annuity(female, female_scale, case.wife) - annuity(female, male_scale, case.wife, joint=True)
     values = []

@@ -7,13 +7,18 @@ from typing import Any
 
 import job
 import numpy as np
-from job import ACCRUAL, GROWTH, RETIREMENT, VESTING, YEARS, Basis
+from job import ACCRUAL, GROWTH, RETIREMENT, VESTING, YEARS, Decrements
 from peers import Answer, answer, first_cell, in_modelx
 
-UNREDUCED, POINTS, EARLY, EARLY_SERVICE, REDUCTION, RETIRING = 62, 85, 55, 10, 0.04, 0.15
+UNREDUCED = 62
+POINTS = 85
+EARLY = 55
+EARLY_SERVICE = 10
+REDUCTION = 0.04
+RETIRING = 0.15
 
 
-def plan(people: Any, rates: Basis) -> dict[str, Any]:
+def plan(people: Any, rates: Decrements) -> dict[str, Any]:
     document = job.plan(people, rates)
     document["benefit"] |= {
         "normal_retirement": [{"age": UNREDUCED, "service": VESTING}, {"points": POINTS}],
@@ -37,15 +42,19 @@ def _eligible_from(people: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {"first": first, "unreduced": unreduced}
 
 
-def exact(people: dict[str, np.ndarray], rates: Basis) -> float:
+def exact(people: dict[str, np.ndarray], rates: Decrements) -> float:
     """The value, from commutation functions cut at each member's own ages of eligibility."""
-    ages, force, value = job.MIDDLE, -np.log1p(-RETIRING), 0.0
+    ages = job.MIDDLE
+    force = -np.log1p(-RETIRING)
+    value = 0.0
     for sex, letter in enumerate("MF"):
-        own = {name: column[people["sex"] == letter] for name, column in people.items()}
-        age, entry = own["age"], own["age"] - own["service"]
-        first, unreduced = (np.clip(at, age, RETIREMENT) for at in _eligible_from(own).values())
+        of_sex = {name: column[people["sex"] == letter] for name, column in people.items()}
+        age = of_sex["age"]
+        entry = of_sex["age"] - of_sex["service"]
+        first, unreduced = (np.clip(at, age, RETIREMENT) for at in _eligible_from(of_sex).values())
         dying, leaving = (-np.log1p(-table[sex, ages.astype(int)]) for table in rates[:2])
-        deaths, exits = job.running(dying), job.running(leaving)
+        deaths = job.running(dying)
+        exits = job.running(leaving)
         lived = job.running(np.exp(-deaths(ages)) / (1 + rates.interest) ** ages)
 
         def earned(flow: np.ndarray, start: Any, end: Any, entry: Any = entry) -> Any:
@@ -64,14 +73,15 @@ def exact(people: dict[str, np.ndarray], rates: Basis) -> float:
             + at_last * (1 + GROWTH) ** RETIREMENT * (RETIREMENT - entry)
         ) * np.exp(force * (first - RETIREMENT) - exits(first))
         today = np.exp(deaths(age) + exits(age)) * ((1 + rates.interest) / (1 + GROWTH)) ** age
-        value += ACCRUAL * own["salary"] * today @ (deferred + immediate)
+        value += ACCRUAL * of_sex["salary"] * today @ (deferred + immediate)
     return value
 
 
-def with_heavylight(people: dict[str, np.ndarray], rates: Basis) -> Answer:
+def with_heavylight(people: dict[str, np.ndarray], rates: Decrements) -> Answer:
     import heavylight
 
-    age, service = people["age"], people["service"]
+    age = people["age"]
+    service = people["service"]
     first, unreduced = _eligible_from(people).values()
 
     class Plan(heavylight.Model):
@@ -117,7 +127,7 @@ def with_heavylight(people: dict[str, np.ndarray], rates: Basis) -> Answer:
     return answer([model.benefits(t) for t in range(YEARS)], rates)
 
 
-def with_modelx(people: dict[str, np.ndarray], rates: Basis) -> Answer:
+def with_modelx(people: dict[str, np.ndarray], rates: Decrements) -> Answer:
     def dying(t: int) -> object:
         return mortality[cell + t]
 

@@ -35,7 +35,8 @@ def _by_age(plan: popfund.Plan, result: str) -> list[dict[str, Any]]:
 
 
 def _time(tool: str, count: int) -> tuple[float, Any]:
-    people, rates = job.members(count), job.basis()
+    people = job.members(count)
+    rates = job.basis()
     if tool == "popfund":
         return fastest(lambda: _projected(popfund.Plan(job.plan(people, rates))))
     return fastest(lambda: PEERS[tool](people, rates), 2)
@@ -62,8 +63,11 @@ def _exact() -> tuple[np.ndarray, float]:
 
 
 def _bumps(tool: str) -> tuple[float, list[float]]:
-    people, rates = job.members(MILLION), job.basis()
-    before, slopes, times = PEERS[tool](people, rates)[1], [], []
+    people = job.members(MILLION)
+    rates = job.basis()
+    before = PEERS[tool](people, rates)[1]
+    slopes = []
+    times = []
     for table, sex, age in BUMPED:
         bumped = getattr(rates, table).copy()
         bumped[sex, age] += 1e-6
@@ -105,7 +109,8 @@ def peers() -> None:
 
 
 def _time_with_rules(tool: str) -> tuple[float, Any]:
-    people, rates = job.members(MILLION), job.basis()
+    people = job.members(MILLION)
+    rates = job.basis()
     if tool == "popfund":
         return fastest(lambda: _projected(popfund.Plan(eligibility_job.plan(people, rates))))
     return fastest(lambda: eligibility_job.PEERS[tool](people, rates), 1)
@@ -116,12 +121,15 @@ def _exact_with_rules() -> float:
 
 
 def eligibility() -> None:
-    value, seconds = apart(_exact_with_rules)[0], {}
+    value = apart(_exact_with_rules)[0]
+    seconds = {}
     print("A million members with rules of age, service and points")
     for tool in ("popfund", *eligibility_job.PEERS):
-        (seconds[tool], (_, own)), peak = apart(_time_with_rules, tool)
-        print(f"  {tool:<12}{seconds[tool]:>9.3f} s{peak:>6.2f} GB; error of value {own / value - 1:.1e}")
-        agree(f"{tool} and the exact reference", own / value - 1, 1e-4 if tool == "popfund" else 0.03)
+        (seconds[tool], (_, tool_value)), peak = apart(_time_with_rules, tool)
+        print(
+            f"  {tool:<12}{seconds[tool]:>9.3f} s{peak:>6.2f} GB; error of value {tool_value / value - 1:.1e}"
+        )
+        agree(f"{tool} and the exact reference", tool_value / value - 1, 1e-4 if tool == "popfund" else 0.03)
     peer = min(eligibility_job.PEERS, key=seconds.__getitem__)
     verdict(f"times faster than {peer}", seconds[peer] / seconds["popfund"], least=15)
 
@@ -139,7 +147,8 @@ def scaling() -> None:
 
 
 def census() -> None:
-    people, rates = job.members(100_000), job.basis()
+    people = job.members(100_000)
+    rates = job.basis()
     plan = popfund.Plan(popfund.example("final-salary"))
     loop, _ = fastest(lambda: numpy_loop(people, rates))
     valuation, _ = fastest(lambda: popfund.value(plan))
@@ -171,7 +180,8 @@ def _in_groups(count: int) -> float:
 
 
 def groups() -> None:
-    (few, small), (many, large) = apart(_in_groups, 2), apart(_in_groups, 50)
+    (few, small) = apart(_in_groups, 2)
+    (many, large) = apart(_in_groups, 50)
     print(f"2 to 50 groups: {few:.2f} s to {many:.2f} s, {small:.2f} GB to {large:.2f} GB")
     verdict("growth in time", many / few, most=25)
     verdict("growth in memory", large / small, most=1.5)

@@ -5,22 +5,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-YEARS, RETIREMENT, VESTING, ACCRUAL, INTEREST, GROWTH = 100, 65, 5, 0.0175, 0.06, 0.03
+YEARS = 100
+RETIREMENT = 65
+VESTING = 5
+ACCRUAL = 0.0175
+INTEREST = 0.06
+GROWTH = 0.03
 AGES = np.arange(170)
 STEP = 1e-3
 MIDDLE = (np.arange(120_000) + 0.5) * STEP  # of each step of age in the exact reference
 
 
-class Basis(NamedTuple):
+class Decrements(NamedTuple):
     mortality: np.ndarray  # [sex, age]
     withdrawal: np.ndarray
     interest: float = INTEREST
 
 
-def basis() -> Basis:
+def basis() -> Decrements:
     mortality = np.minimum(np.array([[1.0], [0.65]]) * (0.0004 + 1.2e-5 * 1.11**AGES), 0.5)
     mortality[:, 120:] = 1
-    return Basis(mortality, np.array([[1.0], [1.1]]) * 0.16 * 0.94 ** np.maximum(AGES - 16, 0))
+    return Decrements(mortality, np.array([[1.0], [1.1]]) * 0.16 * 0.94 ** np.maximum(AGES - 16, 0))
 
 
 def members(count: int) -> dict[str, np.ndarray]:
@@ -40,7 +45,7 @@ def census(count: int) -> pl.DataFrame:
     return rounded.insert_column(0, ("A" + pl.int_range(count).cast(pl.String)).alias("id"))
 
 
-def plan(people: Any, rates: Basis) -> dict[str, Any]:
+def plan(people: Any, rates: Decrements) -> dict[str, Any]:
     def table(values: np.ndarray) -> dict[str, Any]:
         return {"table": {"age": AGES[:121], "male": values[0, :121], "female": values[1, :121]}}
 
@@ -63,20 +68,24 @@ def running(flow: np.ndarray) -> Any:
     return lambda age: np.interp(age / STEP, np.arange(len(total)), total)
 
 
-def exact(people: dict[str, np.ndarray], rates: Basis) -> tuple[np.ndarray, float]:
+def exact(people: dict[str, np.ndarray], rates: Decrements) -> tuple[np.ndarray, float]:
     """Commutation functions on a grid of a thousandth of a year, good to about one part in ten million."""
-    cash, value = np.zeros(YEARS), 0.0
+    cash = np.zeros(YEARS)
+    value = 0.0
     for sex, letter in enumerate("MF"):
         age, service, salary = (
             people[name][people["sex"] == letter] for name in ("age", "service", "salary")
         )
         dying, leaving = (-np.log1p(-table[sex, MIDDLE.astype(int)]) for table in rates[:2])
-        deaths, exits, entry = running(dying), running(leaving), age - service
+        deaths = running(dying)
+        exits = running(leaving)
+        entry = age - service
 
         def paid(at: Any, exits: Any = exits) -> Any:
             return np.exp(-exits(at)) * (1 + GROWTH) ** at
 
-        leavers, by_age = running(leaving * paid(MIDDLE)), running(leaving * paid(MIDDLE) * MIDDLE)
+        leavers = running(leaving * paid(MIDDLE))
+        by_age = running(leaving * paid(MIDDLE) * MIDDLE)
         vested = np.clip(entry + VESTING, age, RETIREMENT)
         deferred = by_age(RETIREMENT) - by_age(vested) - entry * (leavers(RETIREMENT) - leavers(vested))
         pension = (

@@ -19,9 +19,11 @@ PLAN = popfund.example("final-salary")
 
 
 def _write(folder: Path) -> None:
-    random, actives = np.random.default_rng(2), job.census(MILLION)
+    random = np.random.default_rng(2)
+    actives = job.census(MILLION)
     actives.write_csv(folder / "actives.csv")
-    age, men = random.uniform(55, 95, MILLION), random.integers(0, 2, MILLION)
+    age = random.uniform(55, 95, MILLION)
+    men = random.integers(0, 2, MILLION)
     plain = pl.DataFrame(
         {"age": age, "sex": np.array(["F", "M"])[men], "pension": random.lognormal(9.5, 0.5, MILLION)}
     )
@@ -36,7 +38,8 @@ def _write(folder: Path) -> None:
 
 def _reconciling() -> tuple[float, float]:
     """Seconds to reconcile and to value, each on plans that have just been read."""
-    random, actives = np.random.default_rng(3), job.census(MILLION).filter(pl.col("age") < 64)
+    random = np.random.default_rng(3)
+    actives = job.census(MILLION).filter(pl.col("age") < 64)
     later = actives.with_columns(
         pl.col("age", "service") + 1, pl.col("salary") * random.normal(1.03, 0.02, len(actives))
     )

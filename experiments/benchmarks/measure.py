@@ -11,7 +11,8 @@ from typing import Any
 
 def fastest(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
     """The shortest of several runs after one to warm up, and the answer."""
-    answer, times = work(), []
+    answer = work()
+    times = []
     for _ in range(repeats):
         gc.collect()
         start = time.perf_counter()

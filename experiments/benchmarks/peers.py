@@ -6,25 +6,30 @@
 from typing import Any
 
 import numpy as np
-from job import ACCRUAL, GROWTH, RETIREMENT, VESTING, YEARS, Basis
+from job import ACCRUAL, GROWTH, RETIREMENT, VESTING, YEARS, Decrements
 
 Answer = tuple[np.ndarray, float]
 
 
-def answer(cash: Any, rates: Basis) -> Answer:
+def answer(cash: Any, rates: Decrements) -> Answer:
     return np.array(cash), float(np.array(cash) @ (1 + rates.interest) ** -(np.arange(YEARS) + 0.5))
 
 
-def first_cell(people: dict[str, np.ndarray], rates: Basis) -> np.ndarray:
+def first_cell(people: dict[str, np.ndarray], rates: Decrements) -> np.ndarray:
     """Each member's place in the flattened tables, by sex and nearest age."""
     return (people["sex"] == "F") * rates.mortality.shape[1] + np.round(people["age"]).astype(int)
 
 
-def numpy_loop(people: dict[str, np.ndarray], rates: Basis) -> Answer:
-    cell, to_go, service = first_cell(people, rates), RETIREMENT - people["age"], people["service"]
-    active, pension, cash = ACCRUAL * people["salary"], np.zeros(len(cell)), []
+def numpy_loop(people: dict[str, np.ndarray], rates: Decrements) -> Answer:
+    cell = first_cell(people, rates)
+    to_go = RETIREMENT - people["age"]
+    service = people["service"]
+    active = ACCRUAL * people["salary"]
+    pension = np.zeros(len(cell))
+    cash = []
     for t in range(YEARS):
-        dying, working = rates.mortality.ravel()[cell + t], np.clip(to_go - t, 0, 1)
+        dying = rates.mortality.ravel()[cell + t]
+        working = np.clip(to_go - t, 0, 1)
         if active.any():
             leaving = rates.withdrawal.ravel()[cell + t] * working
             retiring = (1 - leaving) * (working < 1)
@@ -38,7 +43,7 @@ def numpy_loop(people: dict[str, np.ndarray], rates: Basis) -> Answer:
     return answer(cash, rates)
 
 
-def with_heavylight(people: dict[str, np.ndarray], rates: Basis) -> Answer:
+def with_heavylight(people: dict[str, np.ndarray], rates: Decrements) -> Answer:
     import heavylight
 
     class Plan(heavylight.Model):
@@ -75,7 +80,7 @@ def with_heavylight(people: dict[str, np.ndarray], rates: Basis) -> Answer:
     return answer([model.benefits(t) for t in range(YEARS)], rates)
 
 
-def with_modelx(people: dict[str, np.ndarray], rates: Basis) -> Answer:
+def with_modelx(people: dict[str, np.ndarray], rates: Decrements) -> Answer:
     def dying(t: int) -> object:
         return mortality[cell + t]
 
@@ -105,7 +110,9 @@ def with_modelx(people: dict[str, np.ndarray], rates: Basis) -> Answer:
     return in_modelx((dying, working, leaving, retiring, active, pension, benefits), people, rates, {})
 
 
-def in_modelx(formulas: Any, people: dict[str, np.ndarray], rates: Basis, more: dict[str, Any]) -> Answer:
+def in_modelx(
+    formulas: Any, people: dict[str, np.ndarray], rates: Decrements, more: dict[str, Any]
+) -> Answer:
     import modelx
 
     model = modelx.new_model()

@@ -49,7 +49,8 @@ def beside(
     """Median seconds and GB of the commands, and seconds of the other, run just before and after each."""
     if not cold:
         _run(commands[0], cache)
-    rounds, others = [], [_run(other, cache)[0]]
+    rounds = []
+    others = [_run(other, cache)[0]]
     for command in commands:
         rounds.append(_run(command, Path(tempfile.mkdtemp(dir=cache.parent)) if cold else cache))
         others.append(_run(other, cache)[0])
@@ -76,7 +77,8 @@ def _real(folder: Path) -> Command:
 
 def _edits(name: str, folder: Path) -> None:
     """Each edit is run once, on a cache that has seen only the plan as it was."""
-    cache, value = folder / name, (*POPFUND, "value", popfund.example(name))
+    cache = folder / name
+    value = (*POPFUND, "value", popfund.example(name))
     _run(value, cache)
     programs = set(cache.iterdir())
     job.census(37).write_csv(folder / "few.csv")
@@ -128,8 +130,10 @@ def files() -> None:
         print(f"Ten million members in a CSV: {seconds:.1f} s")
         verdict("peak GB", peak, most=4)
 
-        random, count = np.random.default_rng(1), 100_000
-        ages, men = random.uniform(55, 70, count), random.integers(0, 2, count)
+        random = np.random.default_rng(1)
+        count = 100_000
+        ages = random.uniform(55, 70, count)
+        men = random.integers(0, 2, count)
         retirees = {
             "age": ages,
             "sex": np.array(["F", "M"])[men],

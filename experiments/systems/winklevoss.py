@@ -76,9 +76,11 @@ def figure(folder: Path, table: str, entry_age: int, age: int) -> float:
 
 
 def findings(folder: Path) -> Findings:
-    ours, published = {"annuity_at_65": _annuity(folder, 65, 65)}, {"annuity_at_65": 8.600773}
+    ours = {"annuity_at_65": _annuity(folder, 65, 65)}
+    published = {"annuity_at_65": 8.600773}
     rows = pl.read_csv(folder / "book_figures.csv").select("book_table", "entry_age", "age", "book_value")
     for table, entry_age, age, book in rows.rows():
         name = f"table_{table}{f'_entry_{entry_age}' if entry_age else ''}_age_{age}"
-        ours[name], published[name] = float(figure(folder, table, entry_age, age)), book
+        ours[name] = float(figure(folder, table, entry_age, age))
+        published[name] = book
     return Findings(ours, published)

@@ -17,7 +17,9 @@ from popfund._cli.explore import explore
 from popfund._errors import InputError, printable
 from popfund._version import __version__
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from malloc.h
+M_TRIM_THRESHOLD = -1  # from malloc.h
+M_MMAP_THRESHOLD = -3
+M_ARENA_MAX = -8
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -78,7 +80,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a narrow code page must not lose the answer
-    log, messages = logging.getLogger("popfund"), _Messages()
+    log = logging.getLogger("popfund")
+    messages = _Messages()
     level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(messages)

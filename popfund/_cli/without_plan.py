@@ -37,13 +37,13 @@ def example(
     as_json: AsJson = False,
 ) -> None:
     """List the bundled examples, or copy one out to edit."""
-    found = popfund.example(name, folder or name)
+    copied = popfund.example(name, folder or name)
     if as_json:
-        print_json({"examples": found} if isinstance(found, dict) else {"file": str(found)})
-    elif isinstance(found, dict):
-        print("\n".join(f"{known:<14}{description}" for known, description in found.items()))
+        print_json({"examples": copied} if isinstance(copied, dict) else {"file": str(copied)})
+    elif isinstance(copied, dict):
+        print("\n".join(f"{known:<14}{description}" for known, description in copied.items()))
     else:
-        wrote(found)
+        wrote(copied)
 
 
 def init(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from popfund._arrays.basis import Basis
-from popfund._arrays.membership import by_group, membership, summary
+from popfund._arrays.membership import Summary, by_group, membership, summary
 from popfund._funding.calculation import Calculation, warn
 from popfund._plan.experience import stress_of
 from popfund._plan.named_tables import unused_names
@@ -58,7 +58,7 @@ def every_reading(plan: Contents) -> list[Reading]:
 
 def inspected(calculation: Calculation, warnings: list[str]) -> Inspection:
     plan = calculation.plan
-    groups: dict[str, Any] = {group: {} for group in calculation.layout.groups}
+    groups: dict[str, dict[str, Summary]] = {group: {} for group in calculation.layout.groups}
     for status in plan.members:
         for group, totals in by_group(plan, status).items():
             groups[group][status] = summary(plan, status, totals)
@@ -90,12 +90,15 @@ def inspected(calculation: Calculation, warnings: list[str]) -> Inspection:
 
 def sample_rates(basis: Basis) -> dict[str, Any]:
     """For a member who joins at 25, on today's mortality. A rate that does not apply to them is NaN."""
-    benefit, decrements = basis.stated.benefit, basis.stated.decrements
+    benefit = basis.stated.benefit
+    decrements = basis.stated.decrements
     age = np.array(sorted({a for a in SERVING_AGES if a < benefit.retirement_age} | set(LATER_AGES)))
     age = age[age < decrements.last_age]
-    service, serving = age - ENTRY_AGE, age < benefit.retirement_age
+    service = age - ENTRY_AGE
+    serving = age < benefit.retirement_age
     ages = eligibility(benefit, Position(np.array(float(ENTRY_AGE)), np.array(0.0)), basis.first_retirement)
-    unreduced, earliest = ages.unreduced.item(), ages.earliest.item()
+    unreduced = ages.unreduced.item()
+    earliest = ages.earliest.item()
     carries_on = benefit.withdrawal_when_eligible or not benefit.has_retirement_rules
     applies = {
         "mortality": serving | (decrements.pensioner_mortality is None),

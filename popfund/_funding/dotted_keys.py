@@ -17,7 +17,8 @@ from popfund._plan.schema import Terms
 from popfund._readers.document import Section
 
 SHIFT = "economy.extra_force_of_interest"
-RATE, FORCE = "economy.discount_rate", "economy.force_of_interest"
+RATE = "economy.discount_rate"
+FORCE = "economy.force_of_interest"
 
 
 class Setting(NamedTuple):
@@ -34,7 +35,7 @@ class Key(NamedTuple):
     followers: dict[tuple[str, ...], float]  # each group and path that moves with it, and by how much for 1
 
 
-def _child(node: Any, step: str) -> Any:
+def _child(node: object, step: str) -> Any:
     if isinstance(node, Section) and step in type(node).model_fields:
         return getattr(node, step)
     if isinstance(node, list):
@@ -42,7 +43,7 @@ def _child(node: Any, step: str) -> Any:
     return node.get(step) if isinstance(node, dict) else None
 
 
-def _at(node: Any, path: tuple[str, ...]) -> Any:
+def _at(node: object, path: tuple[str, ...]) -> Any:
     for step in path:
         node = _child(node, step)
     return node
@@ -133,7 +134,7 @@ def moves_pay(name: str) -> bool:
     return section == "benefit" or (section == "economy" and "".join(rest[:1]) in (*PAY, "inflation"))
 
 
-def _with(node: Any, path: tuple[str, ...], change: Any) -> Any:
+def _with(node: Any, path: tuple[str, ...], change: xp.Number) -> Any:
     if not path:
         return node + change
     inner = _with(_child(node, path[0]), path[1:], change)
@@ -142,7 +143,7 @@ def _with(node: Any, path: tuple[str, ...], change: Any) -> Any:
     return node | {path[0]: inner} if isinstance(node, dict) else node.model_copy(update={path[0]: inner})
 
 
-def substituted(plan: Contents, keys: list[Key], values: Mapping[Hashable, Any]) -> dict[str, Terms]:
+def substituted(plan: Contents, keys: list[Key], values: Mapping[Hashable, xp.Number]) -> dict[str, Terms]:
     """The plan's terms with new values, which may carry derivatives and so are not validated."""
     terms = plan.terms
     for number, followers in keys:

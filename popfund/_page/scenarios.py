@@ -21,7 +21,7 @@ from popfund._page.what_if import WhatIf, solved
 from popfund._policy.course import Course
 from popfund._readers.series.scenarios import BARE_KEYS
 from popfund._report.audit import pairs
-from popfund._report.parts import Part, course_charts
+from popfund._report.parts import Chapter, course_charts
 from popfund._report.report import write_report
 from popfund._results.result import rate_style, rate_unit
 
@@ -54,7 +54,7 @@ def scenarios_from(controls: Controls, pinned: object, on_screen: Settings) -> l
     return scenarios
 
 
-def side_by_side(what_if: WhatIf, scenarios: list[Scenario]) -> Part:
+def side_by_side(what_if: WhatIf, scenarios: list[Scenario]) -> Chapter:
     base = what_if.contents.base
     figures: dict[str, list[float | None]] = {}
     courses: dict[str, Course] = {}
@@ -88,7 +88,7 @@ def side_by_side(what_if: WhatIf, scenarios: list[Scenario]) -> Part:
     if words:
         listings.append(pairs("What each one changes", "", "", words))
     charts = course_charts(what_if.contents, courses, "in each scenario") if courses else []
-    return Part("Scenarios", "The plan as it stands, beside each scenario.", charts, listings)
+    return Chapter("Scenarios", "The plan as it stands, beside each scenario.", charts, listings)
 
 
 def _as_toml(value: object) -> str:

@@ -20,7 +20,7 @@ from popfund._page import scenarios
 from popfund._page.controls import Settings
 from popfund._page.guard import Guard
 from popfund._page.what_if import WhatIf, solved
-from popfund._report.parts import Part
+from popfund._report.parts import Chapter
 from popfund._report.report import templates
 from popfund._report.rounding import amount
 from popfund._report.summary import Headline
@@ -104,7 +104,7 @@ class Page:
         figures = in_words(headline, self.standing, self.what_if.contents.base)
         return JSONResponse({"figures": figures, "changed": bool(changes), "warnings": warnings})
 
-    def _panel(self, part: Part, warnings: list[str]) -> Response:
+    def _panel(self, part: Chapter, warnings: list[str]) -> Response:
         day = self.what_if.contents.settings.valuation_date
         html = self.templates.get_template("panel.html").render(
             text=part.text,

@@ -16,7 +16,7 @@ from popfund._policy.course import Course, course, future_for
 from popfund._policy.simulate import simulate
 from popfund._report.assumptions import has_service
 from popfund._report.findings import clearing_period
-from popfund._report.parts import Part, about_methods, course_charts, outcomes, unnamed
+from popfund._report.parts import Chapter, about_methods, course_charts, outcomes, unnamed
 from popfund._results.comparison import Comparison
 from popfund._results.projection import Projection
 from popfund._results.result import METHODS, shown
@@ -27,7 +27,7 @@ RIVALS = (METHODS["unit_credit"], METHODS["aggregate"])
 
 
 class Shown(NamedTuple):
-    part: Part
+    part: Chapter
     warnings: list[str]
 
 
@@ -58,12 +58,12 @@ def _simulation(plan: Plan) -> Simulation:
     return simulate(plan)
 
 
-def _outlook(plan: Contents, outlook: Outlook) -> Part:
+def _outlook(plan: Contents, outlook: Outlook) -> Chapter:
     text = "Where the contribution and the funding lead, with a new valuation each year."
-    return Part("", text, course_charts(plan, {"This scenario": outlook.course}, "ahead"))
+    return Chapter("", text, course_charts(plan, {"This scenario": outlook.course}, "ahead"))
 
 
-def _cash_flows(_plan: Contents, projection: Projection) -> Part:
+def _cash_flows(_plan: Contents, projection: Projection) -> Chapter:
     flows = {"Benefits, B(t)": projection.benefit_rate, "Contributions, C(t)": projection.contribution_rate}
     style = money(*projection.fund, *projection.benefit_rate)
     charts = [
@@ -76,10 +76,10 @@ def _cash_flows(_plan: Contents, projection: Projection) -> Part:
     )
     if projection.standard_contribution is None:
         text = "What goes out each year, and the fund that results."
-    return Part("", text, charts)
+    return Chapter("", text, charts)
 
 
-def _methods(plan: Contents, comparison: Comparison) -> Part:
+def _methods(plan: Contents, comparison: Comparison) -> Chapter:
     (rates, funds), listings = shown(comparison, "")
     charts = [
         replace(chart, title=title, series={name: chart.series[name] for name in RIVALS})
@@ -87,10 +87,10 @@ def _methods(plan: Contents, comparison: Comparison) -> Part:
     ]
     charts.append(replace(rates, title="Every method"))
     listings = [unnamed(listing, plan.settings.name) for listing in listings]
-    return Part("", about_methods(comparison.amortization_years), charts, listings)
+    return Chapter("", about_methods(comparison.amortization_years), charts, listings)
 
 
-def _workforce(plan: Contents, projection: Projection) -> Part:
+def _workforce(plan: Contents, projection: Projection) -> Chapter:
     time = projection.time
     charts = [Chart("Members in service", YEAR, "Actives", time, {"Actives": projection.actives}, AMOUNT)]
     if plan.salaried:
@@ -99,10 +99,10 @@ def _workforce(plan: Contents, projection: Projection) -> Part:
             Chart("Their pay", YEAR, "Paid a year", time, {"Payroll": pay}, money(*pay), money_at=0)
         )
     surfaces, _ = shown(projection, "workforce")
-    return Part("", "Who is in service as the years pass.", charts + surfaces[:1])
+    return Chapter("", "Who is in service as the years pass.", charts + surfaces[:1])
 
 
-def _outcomes(plan: Contents, simulation: Simulation) -> Part:
+def _outcomes(plan: Contents, simulation: Simulation) -> Chapter:
     part = outcomes(simulation)
     return replace(
         part, title="", listings=[unnamed(listing, plan.settings.name) for listing in part.listings]
@@ -112,7 +112,7 @@ def _outcomes(plan: Contents, simulation: Simulation) -> Part:
 class View(NamedTuple):
     title: str
     solve: Callable[[Plan], Any]  # gives what `show` takes, which has its `warnings`
-    show: Callable[[Contents, Any], Part]
+    show: Callable[[Contents, Any], Chapter]
     applies: Callable[[Contents], bool] = lambda _plan: True
 
 
@@ -146,7 +146,7 @@ def _paired(chart: Chart, standing: Chart | None) -> list[Chart]:
     ]
 
 
-def beside(scenario: Part, standing: Part) -> Part:
+def beside(scenario: Chapter, standing: Chapter) -> Chapter:
     """The plan as it stands is drawn into each chart, or next to one that it would crowd."""
     by_title = {chart.title: chart for chart in standing.charts}
     charts = [drawn for chart in scenario.charts for drawn in _paired(chart, by_title.get(chart.title))]

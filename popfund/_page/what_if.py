@@ -17,7 +17,7 @@ from popfund._page.views import VIEWS, Shown, View, beside
 from popfund._plan.plan import Plan, contents
 from popfund._plan.prices import INFLATION
 from popfund._policy.course import method_of
-from popfund._report.parts import Part
+from popfund._report.parts import Chapter
 from popfund._report.summary import Headline, leading
 from popfund._report.todays_money import deflator
 
@@ -25,16 +25,16 @@ T = TypeVar("T")
 REMEMBERED = 200
 
 
-class Solved(NamedTuple):
+class WhatIfResult(NamedTuple):
     headline: Headline
     warnings: list[str]
 
 
-def solved(plan: Plan) -> Solved:
+def solved(plan: Plan) -> WhatIfResult:
     stated = contents(plan)
     policy = stated.settings.policy
     valuation = value(plan, method=policy.method if policy else None, estimate_error=False)
-    return Solved(leading(valuation, has_fund=stated.has_fund), valuation.warnings)
+    return WhatIfResult(leading(valuation, has_fund=stated.has_fund), valuation.warnings)
 
 
 class WhatIf:
@@ -85,7 +85,7 @@ class WhatIf:
         """Solves nothing. None until the derivatives are ready, or where they cannot say what follows."""
         before = self.controls.changes(last_solved)
         after = self.controls.changes(settings)
-        anchor: Solved | None = self._answers.get((solved, repr(before)))
+        anchor: WhatIfResult | None = self._answers.get((solved, repr(before)))
         if self.slopes is None or anchor is None:
             return None
         moved = {key for key in before | after if before.get(key) != after.get(key)}
@@ -100,7 +100,7 @@ class WhatIf:
             )
         )
 
-    def _part(self, view: View, result: object, changes: Changes, *, todays_money: bool) -> Part:
+    def _part(self, view: View, result: object, changes: Changes, *, todays_money: bool) -> Chapter:
         part = view.show(self.contents, result)
         prices = deflator(self.contents)
         if not (todays_money and prices):

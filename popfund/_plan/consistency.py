@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 
 
 def mismatches(plan: "Contents") -> Iterator[str]:
-    settings, shape = plan.settings, plan.shape
+    settings = plan.settings
+    shape = plan.shape
     has_actives = shape is not None or "actives" in plan.members
     if shape is not None:
-        if shape.youngest_age >= (age := min(t.benefit.retirement_age for t in plan.terms.values())):
+        if shape.youngest_age >= (age := min(terms.benefit.retirement_age for terms in plan.terms.values())):
             yield (
                 f"members.actives.youngest_age: found {shape.youngest_age:g}; allowed: "
                 f"below the retirement age, {age:g}"
@@ -28,14 +29,16 @@ def mismatches(plan: "Contents") -> Iterator[str]:
             yield "groups by date of hire need a file of actives, not a shape"
     if not has_actives and (settings.entrants.pattern == "stationary" or settings.entrants.hold_headcount):
         yield "entrants: there are no actives to keep as they are; give entrants.table instead"
-    if settings.entrants.pattern == "stationary" and any(g.hired_before for g in settings.groups.values()):
+    if settings.entrants.pattern == "stationary" and any(
+        group.hired_before for group in settings.groups.values()
+    ):
         yield (
             "entrants.pattern: stationary entrants would join tiers that are closed; "
             "give entrants.table instead"
         )
     if (entrants := settings.entrants).function is not None:
         if (entrants.youngest_age or 0) >= (
-            age := min(t.benefit.retirement_age for t in plan.terms.values())
+            age := min(terms.benefit.retirement_age for terms in plan.terms.values())
         ):
             yield (
                 f"entrants.youngest_age: found {entrants.youngest_age:g}; "
@@ -44,7 +47,9 @@ def mismatches(plan: "Contents") -> Iterator[str]:
         if plan.salaried and entrants.salary is None:
             yield "entrants.salary: missing; the benefit depends on pay"
     yield from _unsupported(plan)
-    if settings.members.pay_spread and not any(own.pay_band is not None for own in plan.members.values()):
+    if settings.members.pay_spread and not any(
+        members.pay_band is not None for members in plan.members.values()
+    ):
         yield "members.pay_spread applies only where members.actives.pay gives pay by age alone"
     if not plan.members and shape is None and settings.entrants.function is None:
         yield "the plan has no members and no entrants"
@@ -75,31 +80,34 @@ def _unsupported(plan: "Contents") -> Iterator[str]:
 
 def likely_slips(settings: PlanFile, terms: dict[str, Terms]) -> list[str]:
     rates = {
-        f"economy.discount_curve.{i}.rate": s.rate
-        for i, s in enumerate(settings.economy.discount_curve or [])
+        f"economy.discount_curve.{place}.rate": point.rate
+        for place, point in enumerate(settings.economy.discount_curve or [])
     }
-    rates |= {f"economy.segment_rates.{i}": r for i, r in enumerate(settings.economy.segment_rates or [])}
+    rates |= {
+        f"economy.segment_rates.{place}": rate
+        for place, rate in enumerate(settings.economy.segment_rates or [])
+    }
     for name in ("low_default_risk", "ias19"):
         if (interest := getattr(settings.measures, name, None)) and interest.discount_rate:
             rates[f"measures.{name}.discount_rate"] = interest.discount_rate
     rates["entrants.growth"] = settings.entrants.growth
-    found = []
+    warnings = []
     for group in terms.values():
         rates |= {f"economy.{name}": value for name, value in group.economy if isinstance(value, float)}
         rates["benefit.contribution_interest"] = group.benefit.contribution_interest
         if group.benefit.formula != "flat":
             rates["benefit.accrual"] = group.benefit.accrual
             rates["benefit.member_contribution"] = group.benefit.member_contribution or 0.0
-            for part in ("accrual_steps", "earlier_service"):
+            for key in ("accrual_steps", "earlier_service"):
                 rates |= {
-                    f"benefit.{part}.{i}.accrual": own.accrual or 0.0
-                    for i, own in enumerate(getattr(group.benefit, part))
+                    f"benefit.{key}.{place}.accrual": step.accrual or 0.0
+                    for place, step in enumerate(getattr(group.benefit, key))
                 }
             rates["expenses.share_of_pay"] = settings.expenses.share_of_pay
-        found += [percent_slip(name, value) for name, value in rates.items() if abs(value) > 0.3]
+        warnings += [percent_slip(name, value) for name, value in rates.items() if abs(value) > 0.3]
     if (settings.fund.funded_ratio or 0) > 5:
-        found.append(percent_slip("fund.funded_ratio", settings.fund.funded_ratio or 0))
-    return found
+        warnings.append(percent_slip("fund.funded_ratio", settings.fund.funded_ratio or 0))
+    return warnings
 
 
 def unmatched(plan: "Contents") -> list[str]:
@@ -111,13 +119,14 @@ def _missing_columns(plan: "Contents") -> Iterator[str]:
     """Warnings where a provision needs a column that a file lacks."""
     simple = [terms.benefit.increases for terms in plan.terms.values() if terms.benefit.increases.simple]
     until = max(
-        (np.inf if own.compound_from_age is None else own.compound_from_age for own in simple), default=0
+        (np.inf if terms.compound_from_age is None else terms.compound_from_age for terms in simple),
+        default=0,
     )
     stated = "original_share" in plan.settings.members.model_fields_set
     for status in () if stated else ("pensioners", "disabled", "survivors"):
-        own = plan.members.get(status)
-        if own is not None and "original_share" not in own.details and (own.age < until).any():
+        members = plan.members.get(status)
+        if members is not None and "original_share" not in members.details and (members.age < until).any():
             yield (
-                f"{own.source} has no original_pension, so simple increases are taken on today's "
+                f"{members.source} has no original_pension, so simple increases are taken on today's "
                 f"pension; add it, or set members.original_share"
             )

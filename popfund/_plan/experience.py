@@ -29,7 +29,8 @@ def stress_of(plan: Contents) -> Stress | None:
     if not spells:
         return None
     ends = {spell.from_year + spell.years for spell in spells if spell.years}
-    periods, problems = [], Problems()
+    periods = []
+    problems = Problems()
     for year in sorted({0, *(spell.from_year for spell in spells), *ends}):
         holding = [
             spell for spell in spells if spell.from_year <= year < spell.from_year + (spell.years or 1e9)
@@ -38,10 +39,16 @@ def stress_of(plan: Contents) -> Stress | None:
             periods.append((year, _overridden(plan, holding)))
     problems.raise_any()
     problems.add(
-        *(f"{plan.label}: experience.{p}" for _, actual in periods for p in _unsupported(plan, actual))
+        *(
+            f"{plan.label}: experience.{problem}"
+            for _, actual in periods
+            for problem in _unsupported(plan, actual)
+        )
     )
-    open_plans = [own for _, own in periods if any(_pattern(own))]
-    patterns = {_pattern(own): own for own in open_plans if own.settings.entrants.pattern != "closed"}
+    open_plans = [actual for _, actual in periods if any(_pattern(actual))]
+    patterns = {
+        _pattern(actual): actual for actual in open_plans if actual.settings.entrants.pattern != "closed"
+    }
     if len(patterns) > 1:
         problems.add(
             f"{plan.label}: experience.entrants: the table or pattern must be the same in every period"
@@ -52,18 +59,28 @@ def stress_of(plan: Contents) -> Stress | None:
     if patterns and _pattern(plan) not in patterns:
         entrants = next(iter(patterns.values())).document["entrants"]
         hiring = read_plan(plan.document | {"entrants": entrants}, plan.files, plan.label)
-    pairs = [(plan.terms[name], own) for _, actual in periods for name, own in actual.terms.items()]
-    pay = any(getattr(a.economy, name) != getattr(b.economy, name) for a, b in pairs for name in PAY)
+    pairs = [(plan.terms[name], terms) for _, actual in periods for name, terms in actual.terms.items()]
+    pay = any(
+        getattr(assumed.economy, name) != getattr(happens.economy, name)
+        for assumed, happens in pairs
+        for name in PAY
+    )
     exits = any(
-        value != getattr(b.decrements, n)
-        for a, b in pairs
-        for n, value in a.decrements
-        if n not in AFTER_SERVICE
+        value != getattr(happens.decrements, name)
+        for assumed, happens in pairs
+        for name, value in assumed.decrements
+        if name not in AFTER_SERVICE
     )
     warnings = []
-    if any(getattr(a.benefit, name) != getattr(b.benefit, name) for a, b in pairs for name in PAY_LIMITS):
+    if any(
+        getattr(assumed.benefit, name) != getattr(happens.benefit, name)
+        for assumed, happens in pairs
+        for name in PAY_LIMITS
+    ):
         warnings.append("under [experience], limits on pay grow as assumed, and not with actual inflation")
-    several = len(periods) > 1 and (exits or any(a.decrements != b.decrements for a, b in pairs))
+    several = len(periods) > 1 and (
+        exits or any(assumed.decrements != happens.decrements for assumed, happens in pairs)
+    )
     return Stress(tuple(periods), hiring, pay or (exits and several), pay or exits, pay, warnings)
 
 
@@ -87,34 +104,42 @@ def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
             raise InputError(f"{plan.label}: experience.groups: only economy and decrements may differ")
         for name in spell.groups.keys() - filter(None, plan.terms):
             raise InputError(f"{plan.label}: experience.groups.{name}: the plan has no such group")
-        document = overlaid(document, {name: own for name in SECTIONS if (own := getattr(spell, name))})
+        document = overlaid(document, {name: keys for name in SECTIONS if (keys := getattr(spell, name))})
     try:
         return read_plan(document, plan.files, plan.label)
     except InputError as error:
         prefix = f"{plan.label}: "
-        raise InputError(*(f"{prefix}experience.{p.removeprefix(prefix)}" for p in error.problems)) from None
+        raise InputError(
+            *(f"{prefix}experience.{problem.removeprefix(prefix)}" for problem in error.problems)
+        ) from None
 
 
 def _unsupported(plan: Contents, actual: Contents) -> list[str]:
-    found = []
+    problems = []
     if actual.by_sex and not plan.by_sex:
-        found.append("decrements: rates by sex need the plan's own rates to be by sex too")
+        problems.append("decrements: rates by sex need the plan's own rates to be by sex too")
     if actual.settings.entrants.surplus == float("inf"):
-        found.append("entrants.surplus: an infinite surplus has no path")
+        problems.append("entrants.surplus: an infinite surplus has no path")
     for name, assumed in plan.terms.items():
-        own, increases = actual.terms[name], assumed.benefit.increases
-        if any(value != getattr(own.benefit, n) for n, value in assumed.benefit if n not in PAY_LIMITS):
-            found.append("groups: only economy and decrements may differ")
-        if own.economy.pension_increases != assumed.economy.pension_increases and (
+        happens = actual.terms[name]
+        increases = assumed.benefit.increases
+        if any(
+            value != getattr(happens.benefit, key) for key, value in assumed.benefit if key not in PAY_LIMITS
+        ):
+            problems.append("groups: only economy and decrements may differ")
+        if happens.economy.pension_increases != assumed.economy.pension_increases and (
             increases.simple or increases.delay_years
         ):
-            found.append("economy.pension_increases: not supported with simple or delayed benefit.increases")
+            problems.append(
+                "economy.pension_increases: not supported with simple or delayed benefit.increases"
+            )
         same_rises = (
-            own.economy.total_pay_rises and own.economy.total_pay_rises == assumed.economy.total_pay_rises
+            happens.economy.total_pay_rises
+            and happens.economy.total_pay_rises == assumed.economy.total_pay_rises
         )
-        if same_rises and own.economy.salary_growth != assumed.economy.salary_growth:
-            found.append(
+        if same_rises and happens.economy.salary_growth != assumed.economy.salary_growth:
+            problems.append(
                 "economy.salary_growth: members' pay follows total_pay_rises here; "
                 "set experience.economy.total_pay_rises.extra_force as well"
             )
-    return found
+    return problems

@@ -69,7 +69,7 @@ class Shape(Section):
             formula, parameters_taken(formula, self.parameters), f"members.actives.{name}", ("age",)
         )
 
-    def counts(self, ages: Any, years: Any) -> Any:
+    def counts(self, ages: np.ndarray, years: np.ndarray) -> xp.Array:
         """The members at some ages, each of which stands for a share of a year."""
         above = ages - self.youngest_age
         if callable(self.shape) and parameters_taken(self.shape, self.parameters):
@@ -84,7 +84,7 @@ class Shape(Section):
         )
 
 
-def _checked_density(shape: Callable[..., Any], ages: Any) -> Any:
+def _checked_density(shape: Callable[..., Any], ages: np.ndarray) -> np.ndarray:
     with plain_numbers():
         density = np.array([shape(age) for age in ages.tolist()], dtype=float)
     if density.shape != ages.shape or not density.any():

@@ -1,11 +1,12 @@
 """Stated rates as an array over ages."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from popfund import _algebra as xp
+from popfund._algebra import Array, Number
 from popfund._errors import InputError
 from popfund._rates.dense import LONGEST_SERVICE, OLDEST_LAST_AGE, Dense, dense
 from popfund._rates.laws import force_function, yearly_rates
@@ -19,11 +20,11 @@ from popfund._readers.rates.reader import read_rates
 class Grid(NamedTuple):
     """The last entry along each of the last two axes applies from there on."""
 
-    rate: Any  # [age, service, calendar year or years to retirement]
-    gaps: Any  # [age]: the table that has no rate there, or the empty text
-    extra_force: Any
-    gompertz_share: Any
-    gompertz_growth: Any
+    rate: Array  # [age, service, calendar year or years to retirement]
+    gaps: np.ndarray  # [age]: the table that has no rate there, or the empty text
+    extra_force: Array
+    gompertz_share: Array
+    gompertz_growth: Array
 
 
 def by_sex(rates: Rates, files: Files, role: str = "mortality") -> bool:
@@ -49,14 +50,14 @@ def follow_cohorts(rates: Rates, files: Files, first_year: int | None) -> None:
         part._by_calendar_year = True
 
 
-def stretched(rate: Any, shape: tuple[int, ...]) -> Any:
+def stretched(rate: Array, shape: tuple[int, ...]) -> Array:
     """Repeats the last entries up to a larger shape."""
     if rate.shape == shape:
         return rate
     return xp.take(rate, np.ravel_multi_index(tuple(np.indices(shape)), rate.shape, mode="clip"))
 
 
-def aligned(rates: list[Any]) -> list[Any]:
+def aligned(rates: list[Array]) -> list[Array]:
     shape = tuple(np.max([rate.shape for rate in rates], axis=0))
     return [stretched(rate, shape) for rate in rates]
 
@@ -69,7 +70,7 @@ class Evaluator:
     years: Any = None  # the calendar years wanted for generational rates
     standing: Any = None  # see `dense`
 
-    def grid(self, rates: Rates, ages: Any, outside: str | None = None) -> Grid:
+    def grid(self, rates: Rates, ages: np.ndarray, outside: str | None = None) -> Grid:
         if (function := force_function(rates, self.role, self.sex)) is not None:
             return Grid(
                 yearly_rates(function, ages), np.full(len(ages), "", object), *np.zeros((3, len(ages)))
@@ -111,7 +112,7 @@ class Evaluator:
             rate = xp.rounded(rate, rates.decimals)
         return grid._replace(rate=rate, extra_force=grid.extra_force + rates.extra_force)
 
-    def _source(self, rates: Rates, ages: Any, outside: str | None) -> Grid:
+    def _source(self, rates: Rates, ages: np.ndarray, outside: str | None) -> Grid:
         if rates.male is not None and rates.female is not None:
             if self.sex is None:
                 raise InputError("the rates differ by sex, but no sex is given")
@@ -160,7 +161,7 @@ class Evaluator:
             (table, role, how, standing), lambda: dense(table, role, how, standing)
         )
 
-    def _looked_up(self, rates: Rates, ages: Any, outside: str | None) -> tuple[Any, Any]:
+    def _looked_up(self, rates: Rates, ages: np.ndarray, outside: str | None) -> tuple[Array, np.ndarray]:
         table, filled = self.table(rates, self.role)
         # Nobody retires before a retirement table begins.
         below = outside or ("zero" if self.role == "retirement" else None)
@@ -178,7 +179,7 @@ class Evaluator:
                     f"`outside`. "
                     "If 1 means the first year, name that axis service_year, in `columns` or `across`"
                 )
-            mode: Any = "edge" if below == "nearest" else "constant"
+            mode: Literal["edge", "constant"] = "edge" if below == "nearest" else "constant"
             values = np.pad(values, ((0, 0), (filled.first_service, 0), (0, 0)), mode=mode)
         gaps = np.full(len(ages), "", object)
         if filled.first_age is None:
@@ -205,7 +206,7 @@ class Evaluator:
                 gaps[beyond] = f"{table.name}, which covers {table.describe()}"
         return rate, gaps
 
-    def _mixed(self, parts: list[Grid], weights: list[Any]) -> Grid:
+    def _mixed(self, parts: list[Grid], weights: list[Number]) -> Grid:
         rates = aligned([part.rate for part in parts])
         gaps = parts[0].gaps.copy()
         gaps[:] = ""
@@ -236,7 +237,7 @@ class Evaluator:
         rate = xp.concatenate([early[:, :period], late[:, period:]], axis=1)
         return select._replace(rate=rate, gaps=np.where(select.gaps != "", select.gaps, ultimate.gaps))
 
-    def _improvement(self, scale: Improvement, ages: Any) -> Any:
+    def _improvement(self, scale: Improvement, ages: np.ndarray) -> Array:
         """[age, year]. The rate for a year carries mortality from the year before to that year."""
         years = self.years if scale.to_year is None else np.array([scale.to_year])
         if years is None:

@@ -17,7 +17,7 @@ from popfund._results.simulation import Simulation
 
 
 @dataclass(frozen=True)
-class Part:
+class Chapter:
     title: str
     text: str
     charts: list[Chart] = field(default_factory=list)
@@ -25,7 +25,7 @@ class Part:
     records_inputs: bool = False  # and so is never rounded
 
 
-def parts(plan: Contents, findings: Findings) -> list[Part]:
+def parts(plan: Contents, findings: Findings) -> list[Chapter]:
     sections = [*_today(findings), *_ahead(plan, findings), *_risks(plan, findings), *_basis(plan, findings)]
     name = plan.settings.name
     return [
@@ -33,25 +33,25 @@ def parts(plan: Contents, findings: Findings) -> list[Part]:
     ]
 
 
-def _today(findings: Findings) -> Iterator[Part]:
+def _today(findings: Findings) -> Iterator[Chapter]:
     text = "What the benefits are worth today, and what is there to pay for them."
     _, listings = shown(findings.valuation, "method", "", "equation")
-    yield Part("The figures", text, listings=listings)
+    yield Chapter("The figures", text, listings=listings)
     if findings.reconciliation:
         text = (
             "How last year's position became this year's. A loss adds to the deficit, and a gain is negative."
         )
-        yield Part("Gain and loss", text, *shown(findings.reconciliation, ""))
+        yield Chapter("Gain and loss", text, *shown(findings.reconciliation, ""))
     if findings.measures:
         text = "The same benefits, measured as accounting and actuarial standards ask."
-        yield Part("Other measures", text, *shown(findings.measures, ""))
+        yield Chapter("Other measures", text, *shown(findings.measures, ""))
 
 
-def _ahead(plan: Contents, findings: Findings) -> Iterator[Part]:
+def _ahead(plan: Contents, findings: Findings) -> Iterator[Chapter]:
     if findings.expected:
         text = "Where the plan's own policy leads if the assumptions hold."
         charts = course_charts(plan, {"Under the policy": findings.expected}, "under the policy")
-        yield Part("The funding policy", text, charts)
+        yield Chapter("The funding policy", text, charts)
     if findings.projection:
         text = "What goes out and comes in each year at the steady contribution, and the fund that results."
         if findings.valuation.standard_contribution is None:
@@ -59,15 +59,15 @@ def _ahead(plan: Contents, findings: Findings) -> Iterator[Part]:
         elif findings.expected:
             text += " That contribution is the one level rate that pays for everything, and not the policy's."
         charts, _ = shown(findings.projection, "")
-        yield Part("Cash flows", text, charts)
+        yield Chapter("Cash flows", text, charts)
         charts, _ = shown(findings.projection, "workforce")
         if charts:
             text = "How many are in service at each age, and how long they have served, as the years pass."
-            yield Part("The workforce", text, charts)
+            yield Chapter("The workforce", text, charts)
     if findings.comparison:
         charts, listings = shown(findings.comparison, "")
         charts += _against_surplus(plan, findings.by_surplus)
-        yield Part("Cost methods", about_methods(findings.comparison.amortization_years), charts, listings)
+        yield Chapter("Cost methods", about_methods(findings.comparison.amortization_years), charts, listings)
 
 
 def about_methods(period: int | None) -> str:
@@ -80,11 +80,11 @@ def about_methods(period: int | None) -> str:
     return text
 
 
-def _risks(plan: Contents, findings: Findings) -> Iterator[Part]:
+def _risks(plan: Contents, findings: Findings) -> Iterator[Chapter]:
     text = "How far the answer moves when one assumption changes and the rest stay as they are."
     if method := findings.valuation.method:
         text += f" The figures are the funding policy's, on the {METHODS[method['name']].lower()} method."
-    yield Part("Sensitivities", text, *shown(findings.sensitivity, ""))
+    yield Chapter("Sensitivities", text, *shown(findings.sensitivity, ""))
     if stress := findings.stress:
         courses = {"As assumed": stress.assumed, "Under the stress": stress.actual}
         charts = course_charts(plan, courses, "under stress")
@@ -92,24 +92,26 @@ def _risks(plan: Contents, findings: Findings) -> Iterator[Part]:
             (rates, _), _ = shown(stress.methods, "")
             charts.append(replace(rates, title="How each cost method absorbs it"))
         text = "What happens if experience differs as below, while each valuation keeps to the assumptions."
-        yield Part("Stress test", text, charts, [assumptions.experience(plan)])
+        yield Chapter("Stress test", text, charts, [assumptions.experience(plan)])
     if simulation := findings.simulation:
         part = outcomes(simulation)
         yield replace(part, text=f"{part.text} The stress test is left out.") if stress else part
         if simulation.ranking:
-            yield Part(
+            yield Chapter(
                 "Other policies", risk.about_frontier(simulation.ranking), shown(simulation, "ranking")[0]
             )
 
 
-def _basis(plan: Contents, findings: Findings) -> Iterator[Part]:
+def _basis(plan: Contents, findings: Findings) -> Iterator[Chapter]:
     _, members = shown(findings.inspection, "members")
     listings = [*members, *assumptions.in_words(plan), *sample_rates(findings.inspection)]
-    yield Part("Assumptions", "Everything that the figures rest on.", listings=listings, records_inputs=True)
+    yield Chapter(
+        "Assumptions", "Everything that the figures rest on.", listings=listings, records_inputs=True
+    )
     _, files = shown(findings.inspection, "files")
     listings = [*audit.keys(plan), *files, *audit.provenance(plan, findings.valuation)]
     text = "Enough to tie this report to its inputs and run it again."
-    yield Part("Audit trail", text, listings=listings, records_inputs=True)
+    yield Chapter("Audit trail", text, listings=listings, records_inputs=True)
 
 
 def course_charts(plan: Contents, courses: dict[str, Course], which: str) -> list[Chart]:
@@ -135,9 +137,9 @@ def unnamed(listing: Listing, plan_name: str) -> Listing:
     return listing if title == listing.title else replace(listing, title=title[0].upper() + title[1:])
 
 
-def outcomes(simulation: Simulation) -> Part:
+def outcomes(simulation: Simulation) -> Chapter:
     charts, listings = shown(simulation, "", "spread")
-    return Part(
+    return Chapter(
         "Funding risk", risk.about_risk(simulation), charts, [*risk.who_bears_it(simulation), *listings]
     )
 

@@ -11,7 +11,7 @@ from popfund._display.output import atomically, check_target, write_workbook
 from popfund._plan.plan import Contents, Plan, PlanSource, contents
 from popfund._report import rounding, summary
 from popfund._report.findings import work_out
-from popfund._report.parts import Part, parts
+from popfund._report.parts import Chapter, parts
 from popfund._report.todays_money import deflator
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Report(NamedTuple):
     headline: list[tuple[str, str]]
     sentences: list[str]
     warnings: list[str]
-    parts: list[Part]
+    parts: list[Chapter]
 
 
 def report(
@@ -53,7 +53,7 @@ def write_report(
     *,
     years: int = YEARS,
     last: Plan | None = None,
-    opening: Sequence[Part] = (),
+    opening: Sequence[Chapter] = (),
     caveat: str = "",
 ) -> None:
     """A page may carry a `caveat` above its headline, and `opening` sections ahead of its own."""

@@ -19,21 +19,21 @@ class Projection(PlanResult):
 
     standard_contribution: float | None
     pv_benefits: float  # of members and entrants, to an infinite horizon
-    time: Any
-    actives: Any
-    base_rate: Any
-    benefit_rate: Any
-    contribution_rate: Any
-    fund: Any
-    benefits_paid: Any
-    contributions_paid: Any
-    member_contributions_paid: Any
-    expenses_paid: Any
-    benefits_paid_by_cause: dict[str, Any]
-    benefits_paid_by_status: dict[str, Any]
-    age: Any  # the start of each year of age
-    population: Any  # n(x,t) as [time, age]: actives in each year of age
-    past_service: Any  # p(x,t) as [time, age]: their mean service; NaN where there are none
+    time: np.ndarray
+    actives: np.ndarray
+    base_rate: np.ndarray
+    benefit_rate: np.ndarray
+    contribution_rate: np.ndarray
+    fund: np.ndarray
+    benefits_paid: np.ndarray
+    contributions_paid: np.ndarray
+    member_contributions_paid: np.ndarray
+    expenses_paid: np.ndarray
+    benefits_paid_by_cause: dict[str, np.ndarray]
+    benefits_paid_by_status: dict[str, np.ndarray]
+    age: np.ndarray  # the start of each year of age
+    population: np.ndarray  # n(x,t) as [time, age]: actives in each year of age
+    past_service: np.ndarray  # p(x,t) as [time, age]: their mean service; NaN where there are none
     follows_experience: bool
 
     def _columns(self) -> dict[str, Any]:

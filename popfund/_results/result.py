@@ -162,5 +162,6 @@ def rate_unit(base: str) -> str:
 
 def shown(result: Result, *topics: str) -> tuple[list[Chart], list[Listing]]:
     """A result's charts and tables on some topics. The main ones have the empty topic."""
-    charts, listings = result._charts(), result._listings()
+    charts = result._charts()
+    listings = result._listings()
     return [c for c in charts if c.topic in topics], [table for table in listings if table.topic in topics]

@@ -17,7 +17,7 @@ from popfund._readers.sheets.encodings import decoded
 from popfund._readers.sheets.sheet import Sheet
 
 
-class Part(NamedTuple):
+class SubTable(NamedTuple):
     """One sub-table: the names of its axes, and rows of (position on each axis, value)."""
 
     description: str
@@ -31,7 +31,7 @@ class Publication(NamedTuple):
     name: str
     reference: str
     content_type: str
-    parts: list[Part]
+    parts: list[SubTable]
 
     def table(self, subtable: int | None) -> RateTable:
         if subtable is None and len(self.parts) == 1:
@@ -62,7 +62,7 @@ class Publication(NamedTuple):
             f"{self.label} ({name})", self.reference, axes, cells[:, -1], kind, content=self.content_type
         )
 
-    def _axes(self, part: Part, at: np.ndarray) -> dict[str, np.ndarray]:
+    def _axes(self, part: SubTable, at: np.ndarray) -> dict[str, np.ndarray]:
         names = tuple(name.lower() for name in part.axes[: len(at)])
         if names == ("age",):
             return {"age": at[0]}
@@ -102,7 +102,7 @@ def read_xtbml(content: bytes, label: str) -> Publication:
             outer = () if axis.get("t") is None else (axis.get("t"),)
             cells += [(*outer, cell.get("t"), value(cell)) for cell in axis.findall(".//{*}Y")]
         axes = [words(axis, "AxisName") for axis in table.findall(".//{*}AxisDef")]
-        parts.append(Part(words(table, "TableDescription"), axes, cells, words(table, "ScalingFactor")))
+        parts.append(SubTable(words(table, "TableDescription"), axes, cells, words(table, "ScalingFactor")))
     if not parts:
         raise InputError(f"{label}: not an XTbML file; it has no Table element")
     return Publication(
@@ -141,7 +141,7 @@ def read_export(sheet: Sheet) -> Publication:
         description, scaling = (
             details.get(key, [""])[0] for key in ("table description:", "scaling factor:")
         )
-        parts.append(Part(description, axes, points, scaling))
+        parts.append(SubTable(description, axes, points, scaling))
     name, reference, content_type = (
         about.get(key, [""])[0] for key in ("table name:", "table reference:", "content type:")
     )
