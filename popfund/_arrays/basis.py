@@ -233,7 +233,7 @@ class Basis:
             extra_force = extra_force + nudges[name, sex, "by_force"]
             rate = rate * (1 + nudges[name, sex, "by_log_rate"][:, None, None])
             rate = rate + nudges[name, sex, "by_rate"][:, None, None]
-        certain = stated.rate >= 1
+        certain = np.asarray(stated.rate) >= 1
         rate = xp.where(certain, 0.0, xp.minimum(rate, 1 - 1e-15))
         if (law := force_function(rates, role_of(name), sex, f"decrements.{name}")) is not None:
             added = extra_force[:, None, None] + xp.log1p(-grid.rate) - xp.log1p(-rate)

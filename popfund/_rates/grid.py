@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array, Number
+from popfund._algebra import Array
 from popfund._errors import InputError
 from popfund._rates.dense import LONGEST_SERVICE, OLDEST_LAST_AGE, Dense, dense
 from popfund._rates.laws import force_function, yearly_rates
@@ -127,7 +127,7 @@ class Evaluator:
             parts = [self.grid(part, ages, outside) for part in rates.blend]
             return self._mixed(parts, [np.full(len(ages), part.weight or 0.0) for part in rates.blend])
         zeros = np.zeros(len(ages))
-        grid = Grid(None, np.full(len(ages), "", object), zeros, zeros, zeros)
+        grid = Grid(zeros[:, None, None], np.full(len(ages), "", object), zeros, zeros, zeros)
         if rates.force is not None:
             return grid._replace(rate=-xp.expm1(-rates.force - zeros)[:, None, None])
         if (law := rates.makeham) is not None:
@@ -206,25 +206,27 @@ class Evaluator:
                 gaps[beyond] = f"{table.name}, which covers {table.describe()}"
         return rate, gaps
 
-    def _mixed(self, parts: list[Grid], weights: list[Number]) -> Grid:
+    def _mixed(self, parts: list[Grid], weights: list[Array]) -> Grid:
         rates = aligned([part.rate for part in parts])
         gaps = parts[0].gaps.copy()
         gaps[:] = ""
         for part, weight in zip(parts, weights, strict=True):
             gaps = np.where((weight > 0) & (part.gaps != ""), part.gaps, gaps)
-        rate = sum(r * w[:, None, None] for r, w in zip(rates, weights, strict=True))
+        rate = xp.total(part * weight[:, None, None] for part, weight in zip(rates, weights, strict=True))
         extra, share, growth = (
-            sum(part[field] * weight for part, weight in zip(parts, weights, strict=True))
+            xp.total(part[field] * weight for part, weight in zip(parts, weights, strict=True))
             for field in (2, 3, 4)
         )
         # Weights that sum to 1 only after rounding must still end the table.
-        return Grid(xp.where(abs(rate - 1) < 1e-9, 1.0, rate), gaps, extra, share, growth)
+        return Grid(xp.where(xp.absolute(rate - 1) < 1e-9, 1.0, rate), gaps, extra, share, growth)
 
     def _by_service(self, join: list[Rates], parts: list[Grid]) -> Grid:
         starts = [part.from_service or 0 for part in join]
         shape = np.max([*(part.rate.shape for part in parts), (0, starts[-1] + 1, 0)], axis=0)
         chosen = np.searchsorted(starts[1:], np.arange(shape[1]), side="right")[:, None]
-        rate = sum(stretched(part.rate, tuple(shape)) * (chosen == place) for place, part in enumerate(parts))
+        rate = xp.total(
+            stretched(part.rate, tuple(shape)) * (chosen == place) for place, part in enumerate(parts)
+        )
         return parts[0]._replace(rate=rate, gaps=np.max([part.gaps for part in parts], axis=0))
 
     def _select_then(self, select: Grid, rates: Rates, ultimate: Grid) -> Grid:
