@@ -19,7 +19,7 @@ lint: .venv/ready
 	$(BIN)/lint-imports
 
 docs: .venv/ready
-	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/generate.py --charts
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -1,8 +1,16 @@
-"""Writes the reference pages and JSON Schemas from the classes that validate the files, and the chart."""
+"""Writes the reference pages and JSON Schemas from the classes that validate the files, and the charts.
 
+The charts need whole solves, so they are drawn only with `--charts`.
+"""
+
+import doctest
 import json
+import re
+import sys
 from pathlib import Path
 from typing import Any
+
+from matplotlib.figure import Figure
 
 import popfund
 from popfund._options.schema import RetireeFile
@@ -102,8 +110,52 @@ def generated() -> dict[str, str]:
     }
 
 
+def _research_paths() -> dict[str, popfund.Projection]:
+    """Runs the page's own code, as far as its projections."""
+    blocks = re.findall(r"^```pycon\n(.*?)^```", (HERE / "research.md").read_text("utf-8"), re.M | re.S)
+    names: dict[str, Any] = {}
+    for example in doctest.DocTestParser().get_examples("\n".join(blocks)):
+        if "paths" not in names:
+            exec(example.source, names)
+    return names["paths"]
+
+
+def _populations(paths: dict[str, popfund.Projection]) -> Figure:
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    titles = {
+        "actives": "Actives",
+        "benefit_rate": "Benefits, B(t)",
+        "contribution_rate": "Contributions, C(t)",
+    }
+    for axes, (field, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+        for name, path in paths.items():
+            axes.plot(path.time, getattr(path, field), label=name.capitalize())
+        axes.set(title=title, xlabel="Years from today, t")
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.axes[1].legend(frameon=False)
+    return figure
+
+
+def _surfaces(path: popfund.Projection) -> Figure:
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    surfaces = {"Actives, n(x,t)": path.population, "Mean past service, p(x,t)": path.past_service}
+    for axes, (title, surface) in zip(figure.subplots(1, 2), surfaces.items(), strict=True):
+        figure.colorbar(axes.contourf(path.time, path.age + 0.5, surface.T, levels=12))
+        axes.set(title=title, xlabel="Years from today, t", ylabel="Age, x")
+    return figure
+
+
+def draw_charts() -> None:
+    chart = popfund.project(popfund.example("final-salary"))._charts()[0]
+    (HERE / "cash-flows.svg").write_text(chart.as_svg("chart"), encoding="utf-8")
+    paths = _research_paths()
+    for name, figure in (("populations", _populations(paths)), ("surfaces", _surfaces(paths["growing"]))):
+        figure.savefig(HERE / f"{name}.png", dpi=110, metadata={"Software": None})
+
+
 if __name__ == "__main__":
     for file, text in generated().items():
         (HERE / file).write_text(text, encoding="utf-8")
-    chart = popfund.project(popfund.example("final-salary"))._charts()[0]
-    (HERE / "cash-flows.svg").write_text(chart.as_svg("chart"), encoding="utf-8")
+    if "--charts" in sys.argv:
+        draw_charts()
