@@ -15,8 +15,8 @@ SYSTEMS = ("texas-teachers-2024", "pennsylvania-schools-2020")
 def actives(plan: popfund.Plan) -> tuple[float, float, float]:
     method = popfund.value(plan, method="entry_age", estimate_error=False).method
     assert method is not None
-    own = method["by_status"]["actives"]
-    return own["pv_benefits"], own["liability"], method["normal_cost_rate"]
+    actives_only = method["by_status"]["actives"]
+    return actives_only["pv_benefits"], actives_only["liability"], method["normal_cost_rate"]
 
 
 def full_grid(folder: Path) -> pl.DataFrame:

@@ -72,8 +72,8 @@ def _as_paid(now: Situation, award: Award, pension: Tranches, share: Number = 1.
     member = now.member
     if award.start is not None:  # a form is chosen, and a spouse counted, when the pension starts
         member = at_least_aged(member, award.start)
-    for earlier, whole in pension.items():
-        amount = _times(whole, share)
+    for earlier, in_full in pension.items():
+        amount = _times(in_full, share)
         for tranche, weight in choices.with_increases(
             award._replace(tranche=Tranche(earlier)), now.increases
         ):

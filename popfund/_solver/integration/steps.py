@@ -151,7 +151,7 @@ class Steps:
         return shares
 
     def nearby(self, shape: Sequence[int], time: StepGrid) -> Nearby:
-        """The points of an array of this shape that interpolate at any times. A phase has one set of steps."""
+        """The points of an array of this shape that interpolate at any times. A phase shares its steps."""
         time = np.clip(time, 0, self.years - 2 * TOLERANCE)
         time = np.broadcast_to(time, np.broadcast_shapes(time.shape, (len(self.start), 1, 1, 1, 1)))
         year = np.floor(time + TOLERANCE)
