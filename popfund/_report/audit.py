@@ -20,14 +20,15 @@ CONVENTIONS = {
     "Growth": "Pay and pensions grow continuously at the yearly rates stated.",
     "Bands": "Members in a band are spread evenly over its ages and service.",
     "Instalments": "Monthly pensions are valued as the continuous flow that is worth as much.",
-    "Unit credit": "Benefits are divided between past and future in proportion to service.",
+    "Unit credit": "Benefits are divided between past and future as the formula earns them, before any cap. "
+    "Rates that rise with service count as level, and refunds are divided by service.",
     "Fund": "Projections earn the discount rate, and use the market value of assets.",
 }
 LIBRARIES = {
     "diffrax": "integrates the population equation along characteristics",
     "JAX": "takes every derivative, and compiles the solver",
     "NumPy": "runs the rules and sums of a plain valuation",
-    "SciPy": "finds roots",
+    "SciPy": "finds roots, and picks the members who stand for others",
 }
 IN_YEARLY_STEPS = {
     "Time": "Yearly steps, with age and service rounded to the nearest year. Present values run to infinity.",
