@@ -4,6 +4,7 @@ import json
 import logging
 import operator
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -12,6 +13,7 @@ import jax
 import numpy as np
 import polars as pl
 import pytest
+from jax.experimental import serialize_executable
 from plans import FINAL_SALARY, SMALL, STATIONARY, copy_of_small, rich_plan
 
 import popfund
@@ -136,7 +138,9 @@ def test_long_work_shows_progress(monkeypatch, caplog):
     monkeypatch.setattr(_progress, "QUIET_SECONDS", 0.0)
     caplog.set_level(logging.INFO, "popfund")
     popfund.value(FINAL_SALARY)
-    assert "% done" in caplog.text
+    counts = [int(count) for count in re.findall(r"(\d+) steps done", caplog.text)]
+    assert len(counts) > 1
+    assert counts == sorted(set(counts))
 
 
 def test_output_files(cli, tmp_path):
@@ -209,8 +213,8 @@ def test_the_cache_costs_time_but_never_correctness(tmp_path, monkeypatch, caplo
 
 def test_jaxs_own_cache_does_no_harm(tmp_path):
     """A program that JAX took from its own cache cannot be stored again and still run."""
-    for own in ("first", "second", "second"):
-        settings = {"JAX_COMPILATION_CACHE_DIR": tmp_path / "jax", "POPFUND_CACHE": tmp_path / own}
+    for cache in ("first", "second", "second"):
+        settings = {"JAX_COMPILATION_CACHE_DIR": tmp_path / "jax", "POPFUND_CACHE": tmp_path / cache}
         settings["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = 0
         command = [sys.executable, "-m", "popfund", "value", SMALL, "--json"]
         run = subprocess.run(
@@ -228,4 +232,14 @@ def test_a_stored_program_that_loads_but_cannot_run_is_replaced(tmp_path, monkey
     for _ in range(2):
         programs._slot.cache_clear()
         assert programs.run(operator.mul, (), 2.0, 3.0) == 6
-        monkeypatch.setattr(programs.serialize_executable, "deserialize_and_load", lambda *_, **__: broken)
+        monkeypatch.setattr(serialize_executable, "deserialize_and_load", lambda *_, **__: broken)
+
+
+def test_losing_jaxs_experimental_modules_costs_only_time(tmp_path, monkeypatch):
+    monkeypatch.setenv("POPFUND_CACHE", str(tmp_path / "cache"))
+    for module in ("serialize_executable", "compilation_cache"):
+        monkeypatch.setitem(sys.modules, f"jax.experimental.{module}", None)
+    programs._slot.cache_clear()
+    programs._set_jax_cache(None)
+    assert programs.run(operator.sub, (), 2.0, 3.0) == -1
+    assert not list(tmp_path.glob("cache/*"))

@@ -13,9 +13,11 @@ from peers import PEERS, numpy_loop
 
 import popfund
 from popfund._funding.calculation import Calculation
-from popfund._funding.derivatives import Inputs, gradients
+from popfund._funding.derivatives import Chain, Inputs
 from popfund._funding.exposures import age_nudges, by_age
+from popfund._funding.headline import headline
 from popfund._plan.plan import contents
+from popfund._solver.values.wanted import Wanted
 
 MILLION = 1_000_000
 BUMPED = (("mortality", 0, 70), ("mortality", 1, 85), ("withdrawal", 1, 40))  # a sample: table, sex, age
@@ -29,9 +31,10 @@ def _projected(plan: popfund.Plan) -> tuple[np.ndarray, float]:
 def _by_age(plan: popfund.Plan, result: str) -> list[dict[str, Any]]:
     """One result's gradient by every table rate, without the repricing that `sensitivity` adds."""
     calculation = Calculation(contents(plan))
-    totals = {source: total for source, total in calculation.solve().totals.items() if not np.ndim(total)}
     inputs = Inputs(calculation, [], age_nudges(calculation))
-    return by_age(calculation, gradients(inputs, totals, ("unit_credit",), [result]))
+    methods = ("unit_credit",)
+    chain = Chain(inputs, Wanted(methods), lambda timeline: {result: headline(timeline, methods)[result]})
+    return by_age(calculation, chain.gradients())
 
 
 def _time(tool: str, count: int) -> tuple[float, Any]:

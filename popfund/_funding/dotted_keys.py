@@ -13,6 +13,7 @@ from popfund._funding.calculation import Calculation
 from popfund._plan.experience import PAY
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
+from popfund._plan.prices import left_to_rules
 from popfund._plan.schema import Terms
 from popfund._readers.document import Section
 
@@ -153,4 +154,22 @@ def substituted(plan: Contents, keys: list[Key], values: Mapping[Hashable, xp.Nu
             change = convert(values[number.name]) - convert(number.value)
         for path, slope in followers.items():
             terms = _with(terms, path, change if slope == 1 else slope * change)
+    return _within_floors_and_caps(plan, keys, terms)
+
+
+def _within_floors_and_caps(plan: Contents, keys: list[Key], terms: dict[str, Terms]) -> dict[str, Terms]:
+    """A rate that follows prices is no straight line in them, so its rule is applied again."""
+    for group, stated in plan.terms.items():
+        for path, name in left_to_rules(stated):
+            moved = terms[group]
+            rule = getattr(moved.benefit, name)
+            inflation = moved.economy.inflation
+            if rule is getattr(stated.benefit, name) and inflation is stated.economy.inflation:
+                continue
+            if any(key.number.path == path and (group, *path) in key.followers for key in keys):
+                continue  # the rate itself is a key
+            rate = xp.minimum(
+                xp.maximum(rule.lowest, rule.inflation_share * inflation + rule.margin), rule.highest
+            )
+            terms = _with(terms, (group, *path), rate - _at(moved, path))
     return terms

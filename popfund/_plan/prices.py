@@ -50,7 +50,22 @@ def with_linked_rates(terms: T, where: str) -> T:
         if name in links and "growth" not in links[name].model_fields_set
     }
     economy = terms.economy.model_copy(update=rates)
+    # They are worked out and not stated, which `left_to_rules` must still be able to tell.
+    economy.model_fields_set.difference_update(rates)
+    for limit in limits.values():
+        limit.model_fields_set.discard("growth")
     return terms.model_copy(update={"economy": economy, "benefit": terms.benefit.model_copy(update=limits)})
+
+
+def left_to_rules(terms: Terms) -> Iterator[tuple[tuple[str, ...], str]]:
+    """The path of each rate that a rule sets, with that rule's key in [benefit]."""
+    links = links_of(terms)
+    for rate, rule in LINKS.items():
+        if rule in links and rate not in terms.economy.model_fields_set:
+            yield ("economy", rate), rule
+    for name in PAY_LIMITS:
+        if name in links and "growth" not in links[name].model_fields_set:
+            yield ("benefit", name, "growth"), name
 
 
 def inherited_economy(economy: Document, group: Group) -> Document:
