@@ -226,6 +226,8 @@ class Active(Career):
             "balance": ratio(held.excess.get("account", 0), account)
             + ratio(held.excess.get("balance", 0), saved),
         }
+        loaded = self.earned(held, benefit.get("service_load", 0), self.loaded)
+        stated["loaded", PLAN] = ratio(held.excess.get(PLAN, 0), loaded[PLAN])
         valued = Valued(self, stated, with_cash)
 
         def retire(cause, parts, people, factor, start=None, in_drop=False):
@@ -236,9 +238,10 @@ class Active(Career):
                 valued.pension(
                     cause, "retirement", parts, -takers * given_up * factor, start, "balance", in_drop
                 )
-            valued.pension(cause, "retirement", parts, people * factor, start, in_drop=in_drop)
+            valued.pension(
+                cause, "retirement", parts, people * factor, start, in_drop=in_drop, loaded=parts is loaded
+            )
 
-        loaded = self.earned(held, benefit.get("service_load", 0), self.loaded)
         factor = self.share_paid(loaded, self.x)
         if "factors" in benefit:
             factor = factor * np.interp(self.x, np.arange(100), plans.age_factor(np.arange(100)))
@@ -336,12 +339,19 @@ class Active(Career):
         """By source: what divides an award between past and future service."""
         held = self.held
         if self.benefit["formula"] != "final_salary":
-            return dict.fromkeys((PLAN, "balance"), self.revalued / self.revaluation)
+            return dict.fromkeys((PLAN, ("loaded", PLAN), "balance"), self.revalued / self.revaluation)
         if method == "unit_credit":
-            return shares_of_pay(self.benefit, self.s, held.earlier, level=True) | {"balance": self.s}
-        parts = self.earned(held)
-        by_formula = sum(self.earned(Held(held.earlier, {})).values())
-        return parts | {PLAN: parts[PLAN] - held.excess.get(PLAN, 0), "balance": by_formula}
+            shares = shares_of_pay(self.benefit, self.s, held.earlier, level=True)
+            return shares | {("loaded", part): share for part, share in shares.items()} | {"balance": self.s}
+        plain, loaded = (
+            parts | {PLAN: parts[PLAN] - held.excess.get(PLAN, 0)}
+            for parts in (self.earned(held), self.earned(held, final=self.loaded))
+        )
+        return (
+            plain
+            | {("loaded", part): amount for part, amount in loaded.items()}
+            | {"balance": self.s * self.final}
+        )
 
     def figures(self, with_cash):
         today = self.today

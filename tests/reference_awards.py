@@ -155,14 +155,18 @@ class Valued:
         self._add(cause, whole * share * self.career.discount(self.career.time), source)
         self._paid(whole * share)
 
-    def pension(self, cause, kind, parts, share, start=None, source=None, in_drop=False):
+    def pension(self, cause, kind, parts, share, start=None, source=None, in_drop=False, loaded=False):
         for tranche, whole in parts.items():
             if not np.any(whole * share):
                 continue
             for rate, weight in self.career.rates_of_increase(tranche).items():
                 amounts = whole * share * weight
                 for paid_as, worth in self.career.worth(kind, rate, start, in_drop).items():
-                    self._add(paid_as or cause, amounts * worth, source or tranche)
+                    self._add(
+                        paid_as or cause,
+                        amounts * worth,
+                        source or (("loaded", tranche) if loaded else tranche),
+                    )
                 if self.with_cash:
                     self._pay(kind, rate, amounts * self.career.future, start, in_drop)
 

@@ -14,6 +14,13 @@ from popfund._plan.schema import PlanFile
 from popfund._readers.document import Section
 
 RESULTS = ("standard_contribution", "accrued_liability", "entry_age_liability")
+# These apply only beside a function, and are tested with those.
+FOR_FUNCTIONS = {
+    ("Rates", "parameters"),
+    ("Shape", "parameters"),
+    ("Entrants", "parameters"),
+    ("Entrants", "salary"),
+}
 BASIS = {"discount_rate": 0.04}
 LAW = {"makeham": {"a": 0.001, "b": 2e-5, "c": 1.1}}
 
@@ -134,14 +141,13 @@ def following_prices():
         "groups": {
             "low": {
                 "share": 0.3,
-                "inactive_share": 0.2,
                 "benefit": {
                     "increases": link(cap=0.01),
                     "deferred_revaluation": link(floor=0.03),
                     "pay_cap": {"amount": 55e3} | link(cap=0.01),
                 },
             },
-            "high": {"share": 0.3, "inactive_share": 0.2, "benefit": {"increases": link(floor=0.03)}},
+            "high": {"share": 0.3, "benefit": {"increases": link(floor=0.03)}},
         },
         "members": {
             "actives": one(age=50.0, service=12.0, salary=5e4),
@@ -231,10 +237,19 @@ def cash_balance():
     return {
         "economy": {"discount_rate": 0.06, "salary_growth": 0.02},
         "benefit": {"formula": "cash_balance", "accrual": 0.1, "interest_credit": 0.04, "retirement_age": 65},
+        "valuation_date": date(2025, 1, 1),
         "decrements": {"mortality": LAW, "limiting_age": 100},
+        "groups": {
+            "old": {
+                "hired_before": date(2000, 1, 1),
+                "inactive_share": 0.4,
+                "economy": {"pension_increases": 0.02},
+            }
+        },
         "members": {
+            "pensioners": one(age=71.0, pension=15e3),
             "actives": one(age=55.0, service=12.0, salary=5e4, balance=7e4),
-            "balances": one(count=4.0, balance=3e3),
+            "balances": one(age=50.0, count=4.0, balance=3e3),
             "balance_multiple": 1.5,
         },
         "fund": {"assets": 5e4},
@@ -266,11 +281,14 @@ def stated_keys(node, path=()):
     elif isinstance(node, list):
         for place, entry in enumerate(node):
             yield from stated_keys(entry, (*path, str(place)))
+    elif isinstance(node, dict):
+        for name, entry in node.items():
+            yield from stated_keys(entry, (*path, name))
 
 
 def group_keys(document):
     for name, group in document.get("groups", {}).items():
-        for rule, stated in group["benefit"].items():
+        for rule, stated in group.get("benefit", {}).items():
             yield from (f"groups.{name}.benefit.{rule}.{limit}" for limit in stated.keys() & {"floor", "cap"})
 
 
@@ -326,15 +344,16 @@ def test_those_plans_state_every_marked_key():
         (declared_in(part, name), name) for part in sections_under(PlanFile, set()) for name in marked(part)
     }
     tested = {key for document in PLANS for _, key in stated_keys(contents(document()).settings)}
-    assert {key for key in every - tested if key[1] != "parameters"} == set()  # those are in test_functions
+    assert {key for key in every - tested if key not in FOR_FUNCTIONS} == set()
 
 
 def test_a_model_keeps_a_rate_within_its_cap():
     plan = popfund.Plan(
-        cash_balance(), {"economy.inflation": 0.02, "benefit.increases": {"inflation_share": 1, "cap": 0.03}}
+        cash_balance() | {"groups": {}},
+        {"economy.inflation": 0.02, "benefit.increases": {"inflation_share": 1, "cap": 0.03}},
     )
     with jax.enable_x64(True):
         model, _ = popfund.model(plan, wrt=["economy.inflation"])
         liability = float(model({"economy.inflation": 0.06})["accrued_liability"])
-    at_the_cap = popfund.Plan(cash_balance(), {"economy.pension_increases": 0.03})
+    at_the_cap = popfund.Plan(cash_balance() | {"groups": {}}, {"economy.pension_increases": 0.03})
     assert liability == pytest.approx(popfund.value(at_the_cap).accrued_liability, rel=1e-10)

@@ -3,9 +3,10 @@
 import json
 import shutil
 
+import numpy as np
 import polars as pl
 import pytest
-from plans import SMALL, copy_of_small, refusal
+from plans import SMALL, copy_of_small, refusal, rich_plan
 
 import popfund
 from popfund._plan.plan import contents
@@ -153,3 +154,35 @@ def test_a_cluster_with_no_workers_says_so(monkeypatch):
 
 def test_a_worker_with_other_code_is_refused():
     assert "not the same code" in refusal(workers.outcome, contents(SMALL), {}, (), code="another digest")
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [
+        {"economy.discount_rate": [0.05, 0.07]},
+        {"economy.pension_increases": [0.01, 0.03]},
+        {"economy.salary_growth": [0.02, 0.04]},
+        {"decrements.pensioner_mortality.multiplier": [0.8, 1.2]},
+    ],
+)
+def test_what_one_scenario_keeps_for_the_next_changes_no_figure(vary):
+    """Under `better`, careers depend on interest and on pensioners' mortality too."""
+    ((key, values),) = vary.items()
+    plan = popfund.Plan(rich_plan(), {"benefit.leavers": "better", "benefit.member_contribution": 0.1})
+    for leavers in ("better", "deferred"):
+        plan = plan.with_changes({"benefit.leavers": leavers})
+        afresh = popfund.value(plan.with_changes({key: values[-1]}), estimate_error=False)
+        last = popfund.sweep(plan, vary=vary).rows[-1]
+        assert last["accrued_liability"] == pytest.approx(afresh.accrued_liability, rel=1e-12)
+
+
+def test_a_rate_of_nearly_one_in_yearly_steps_makes_no_members():
+    plan = {
+        "timing": {"steps": "yearly"},
+        "economy": {"discount_rate": 0.0},
+        "benefit": {"formula": "flat", "accrual": 1.0, "retirement_age": 65},
+        "decrements": {"mortality": {"force": 0.01}, "withdrawal": {"force": 5.0, "multiplier": 2}},
+        "members": {"actives": {"age": [40], "service": [10]}},
+        "fund": {"assets": 0},
+    }
+    assert popfund.project(plan, years=1).actives[1] == pytest.approx(np.exp(-10.01), rel=1e-4)

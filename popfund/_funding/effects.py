@@ -163,7 +163,7 @@ def _years_of_life_gained(calculation: Calculation, key: Key) -> float:
 
 
 def _life_expectancy(calculation: Calculation, assumptions: Assumptions) -> Array:
-    """At the retirement age on today's pensioner mortality, averaged over the classes."""
+    """From the retirement age, or 65 if that is sooner, on today's rates: the plain mean of the classes."""
     expectancies = []
     for of in calculation.engines:
         basis = Basis(calculation.plan, of, assumptions)

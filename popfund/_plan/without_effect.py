@@ -153,6 +153,9 @@ def _idle_on_exits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
         yield Idle("benefit", ("deferred_revaluation", "death.deferred_survivor_share"), reason)
         if not benefit.conversion_bases:
             yield Idle("benefit", ("deferred_start",), reason)
+    if not _has(plan, terms, "decrements", *RETIRING):
+        reason = "no decrement retires anyone before benefit.retirement_age, and nobody enters at that age"
+        yield Idle("benefit", ("drop.share",), reason)
     yield from _idle_on_retirement(plan, terms)
 
 

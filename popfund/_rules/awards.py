@@ -107,7 +107,7 @@ def _pension_and_balance(now: Situation, award: Award, pension: Tranches, share:
 def _on_retirement(now: Situation, paid: AlongCareers, routes: list[str]) -> Amounts:
     benefit = now.benefit
     pension = now.earned.pension
-    if benefit.service_load is not None or benefit.final_pay_load is not None:
+    if formula.has_loads(benefit):
         pension = formula.retirement_pension(benefit, now.member, now.holdings)
     if benefit.factors is not None:
         paid = paid * now.tables.factor(benefit.factors, "factors", now.member)

@@ -96,6 +96,10 @@ def pension(benefit: Benefit, member: Member, holdings: Holdings, more_service: 
     return tranches
 
 
+def has_loads(benefit: Benefit) -> bool:
+    return benefit.service_load is not None or benefit.final_pay_load is not None
+
+
 def retirement_pension(benefit: Benefit, member: Member, holdings: Holdings) -> Tranches:
     """With the loads that apply on retirement alone."""
     loaded = member._replace(final_pay=member.retirement_pay)

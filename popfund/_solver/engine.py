@@ -1,6 +1,6 @@
 """Solves one part of a plan, and returns its totals."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,9 +38,7 @@ class Experience(NamedTuple):
     """What happens to one class in place of its basis, from stated years."""
 
     periods: Periods = ()
-    dated: bool = (
-        False  # whether what happens in service depends on the date, so that careers cannot be shared
-    )
+    dated: bool = False  # whether service depends on the date, so that careers cannot be shared
     in_service: bool = False  # whether anything differs in service at all
     pay_differs: bool = False
 
@@ -62,7 +60,8 @@ class Engine:
         self.layout = layout
         self.basis = basis
         self.experience = experience or Experience()
-        recall = Recall(memory, basis) if memory else None
+        # A memory knows only the assumed basis.
+        recall = Recall(memory, basis) if memory and not self.experience.periods else None
         self.outlook = Outlook(basis, layout.resolution.points, self.experience.periods, recall=recall)
 
     def solve(self, part: Part, wanted: Wanted, generations: list[Generation]) -> Solved:
@@ -100,11 +99,11 @@ class Engine:
         """Generations share whatever does not change from one to the next."""
         batch = _batch_of(part)
         outlook = self.outlook._replace(entrants=True)
-        stated = self.basis.stated
+        terms = self.basis.stated
         prices_change = (
-            stated.decrements.change_with_time or not self.basis.discounting.level or self.experience.periods
+            terms.decrements.change_with_time or not self.basis.discounting.level or self.experience.periods
         )
-        awards_change = batch.pay is not None or (batch.dated and choice_depends_on_date(stated))
+        awards_change = batch.pay is not None or (batch.dated and choice_depends_on_date(terms))
         first = None if awards_change else self.workforce(batch, outlook)
         pattern = None if self.basis.settings.entrants.function else self._pattern(part)
         if first is not None:
@@ -117,10 +116,7 @@ class Engine:
                 workforce = self.workforce(batch, theirs, first.service if first else None)
             weights = pattern or densities.hired(self.layout, self.basis, part, year)
             weights = _grown_within_year(weights, part.batch, theirs._replace(actual=bool(theirs.periods)))
-            years_left = wanted.years if self.basis.assumptions.traced else max(wanted.years - int(year), 0)
-            return self._in_service(
-                workforce, _on_piece(weights, part.piece), wanted._replace(years=years_left)
-            ).totals
+            return self._in_service(workforce, _on_piece(weights, part.piece), wanted).totals
 
         years, mortality_years = zip(*generations, strict=True)
         return stacked(
@@ -132,9 +128,9 @@ class Engine:
 
     def _by_level_of_pay(self, part: Part, wanted: Wanted) -> dict[str, Array]:
         plain = self.workforce(part.batch, self.outlook)
-        stated = self.outlook._replace(basis=Basis(self.layout.plan, part.of))
-        stated_table = ServiceTable(part.batch, stated, cuts_for(part.batch, stated, "actives"))
-        levels = PayLevels(part, self.allocated(part), plain.table, stated_table)
+        untraced = self.outlook._replace(basis=Basis(self.layout.plan, part.of))
+        untraced_table = ServiceTable(part.batch, untraced, cuts_for(part.batch, untraced, "actives"))
+        levels = PayLevels(part, self.allocated(part), plain.table, untraced_table)
 
         def at_level(level: Array) -> dict[str, Array]:
             service = plain.service
@@ -150,29 +146,25 @@ class Engine:
     def _in_service(self, assumed: Workforce, weights: Weights, wanted: Wanted) -> Solved:
         """Values are on the assumed basis, and flows follow the actual one."""
         used = holdings_used(self.outlook)
-        stated = Holders(assumed, [holding for holding in used if holding in weights])
-        values = values_in_service(stated, wanted)
+        holders = Holders(assumed, [holding for holding in used if holding in weights])
+        values = values_in_service(holders, wanted)
         totals = added_up(values, weights)
         if wanted.flows:
-            for series in self._series(stated, weights, wanted):
+            for series in self._series(holders, weights, wanted):
                 for name, by_time in series.items():
                     xp.add_to(totals, name, by_time)
         return Solved(totals, values)
 
-    def _series(self, stated: Holders, weights: Weights, wanted: Wanted) -> Iterator[dict[str, Array]]:
-        assumed = stated.plain
-        followed = (
-            self._holdings_followed(assumed.batch, stated.followed, on_paths=bool(wanted.by_cohort))
-            if wanted.later is not None
-            else stated.followed
-        )
-        holders = stated if followed == stated.followed else Holders(assumed, followed)
-        afresh = self._needs_valuing_afresh(assumed.batch)
-        methods = wanted.later or ()
-        factors = later.in_proportion(holders, methods) if wanted.later is not None and not afresh else {}
-        rates = later.level_rates(holders, methods)
+    def _series(self, holders: Holders, weights: Weights, wanted: Wanted) -> Iterator[dict[str, Array]]:
+        assumed = holders.plain
+        later_valuations = None
+        if wanted.later is not None:
+            followed = self._holdings_followed(assumed.batch, holders.followed)
+            if followed != holders.followed:
+                holders = Holders(assumed, followed)
+            later_valuations = self._later_valuations(holders, wanted.later, wanted.years)
         for workforce, on_lives, piece in self._actual(assumed, weights):
-            actual = holders if workforce is assumed else Holders(workforce, followed)
+            actual = holders if workforce is assumed else Holders(workforce, holders.followed)
             if wanted.heads or wanted.cash:
                 yield {"heads": flows.heads(workforce, on_lives)}
             if wanted.payroll or wanted.benefit_flows:
@@ -182,28 +174,37 @@ class Engine:
             if wanted.benefit_flows:
                 awarded = flows.awarded(actual, on_lives)
                 yield flows.benefits(actual, on_lives, awarded)
-            if wanted.later is not None:
-                if afresh:
-                    factors = later.afresh(assumed, workforce, followed, methods, wanted.years)
-                chosen = (
-                    factors
-                    if piece is None
-                    else later.of_piece(factors, piece, assumed.batch.shape, workforce.years)
-                )
-                yield later.valuations(chosen, _on_piece(rates, piece), actual, on_lives, awarded)  # type: ignore[arg-type]
-                if wanted.by_cohort:
-                    method, years = wanted.by_cohort
-                    yield in_service(actual, on_lives, awarded, chosen[f"liability/{method}"], years)
+                if later_valuations is not None:
+                    factors, rates = later_valuations(workforce, piece)
+                    yield later.valuations(factors, rates, actual, on_lives, awarded)
 
-    def _holdings_followed(self, batch: Batch, stated: list[str], *, on_paths: bool = False) -> list[str]:
+    def _later_valuations(
+        self, holders: Holders, methods: tuple[str, ...], years: int
+    ) -> Callable[[Workforce, Piece | None], tuple[later.Factors, Weights]]:
+        """For the members as they really turn out: their values at each anniversary, and their level rates."""
+        assumed = holders.plain
+        rates = later.level_rates(holders, methods)
+        shared = None if self._needs_valuing_afresh(assumed.batch) else later.in_proportion(holders, methods)
+
+        def for_actual(actual: Workforce, piece: Piece | None) -> tuple[later.Factors, Weights]:
+            factors = shared or later.afresh(assumed, actual, holders.followed, methods, years)
+            if piece is not None:
+                factors = later.of_piece(factors, piece, assumed.batch.shape, actual.years)
+            return factors, _on_piece(rates, piece)  # type: ignore[arg-type]
+
+        return for_actual
+
+    def _holdings_followed(self, batch: Batch, in_file: list[str], *, on_paths: bool = False) -> list[str]:
         """What has built up from past pay does not follow a later rise, so it parts from the formula."""
         if not self.experience.pay_differs and not on_paths:
-            return stated
+            return in_file
         built_up = [
             "balance",
             *(["accrued_pension"] if self.basis.benefit.formula == "career_average" else []),
         ]
-        return [name for name in holdings_used(self.outlook) if name in (*stated, *built_up, *batch.personal)]
+        return [
+            name for name in holdings_used(self.outlook) if name in (*in_file, *built_up, *batch.personal)
+        ]
 
     def _needs_valuing_afresh(self, batch: Batch) -> bool:
         """Whether a change in pay moves a member's later values out of proportion."""

@@ -21,12 +21,12 @@ T = TypeVar("T")
 Label = tuple[object, ...]  # says which of a batch's tables is meant
 MOST_CAREERS = 6_000  # which take about half a gigabyte; a cohort takes an eighth of a career
 INTEREST = (*Interest.model_fields, "extra_force_of_interest")
-IN_PAYMENT = ("pension_increases", "deferred_revaluation")
+INCREASES = ("pension_increases", "deferred_revaluation")
 SETTINGS = ("valuation_date", "timing", "members", "solver")  # the sections beyond a group's terms that count
 
 
 class Memory:
-    """For one plan and its variations. Each part keeps its latest, or once `settled` those that it has."""
+    """For one plan and its variations. It keeps each part's latest tables, until it is `settled`."""
 
     def __init__(self) -> None:
         self.settled = False
@@ -74,9 +74,9 @@ class Recall:
     def _in_service(self) -> Hashable:
         benefit = self.basis.stated.benefit
         if benefit.leavers == "better":
-            return self._all_but((), ())
+            return self._all_but(economy=(), decrements=())
         if benefit.conversion_bases:
-            return self._all_but(INTEREST, ())
+            return self._all_but(economy=INTEREST, decrements=())
         return self._all_but((*INTEREST, *IN_PAYMENT), AFTER_SERVICE)
 
     @cached_property

@@ -148,11 +148,13 @@ class Service:
 
     def _attribution(self, method: str) -> Attribution:
         units = attribution.units(method, self.benefit, self.member, self.holdings, self.earnings.revaluation)
-        stated_shares = attribution.stated_shares(self.situation.earned, self.holdings)
+        stated_shares = attribution.stated_shares(
+            self.benefit, self.member, self.situation.earned, self.holdings
+        )
         wholly_earned = {}
         by_measure: dict[int, dict[Award, Array]] = {}
         for award, amount in self.amounts.items():
-            drawn = attribution.drawn_from(award)
+            drawn = attribution.drawn_from(award, self.benefit)
             if award.source != "cover":
                 if drawn in stated_shares:
                     wholly_earned[award] = amount * stated_shares[drawn]
@@ -161,9 +163,10 @@ class Service:
         growth = {} if self.table.yearly else self._growth_of_units(method)
         divided = []
         for amounts in by_measure.values():
-            drawn = attribution.drawn_from(next(iter(amounts)))
+            drawn = attribution.drawn_from(next(iter(amounts)), self.benefit)
             per_unit = xp.ratio(1.0, units[drawn])
-            routes = {route: self.routes[route] * per_unit for route in {award.route: 0 for award in amounts}}
+            taken = dict.fromkeys(award.route for award in amounts)
+            routes = {route: self.routes[route] * per_unit for route in taken}
             divided.append(
                 Attributed(
                     self.steps.by_year(units[drawn]), growth.get(drawn), self.flows_of(routes, amounts)

@@ -8,6 +8,7 @@ import numpy as np
 from popfund._arrays.basis import AGES, MORTALITY, Basis
 from popfund._arrays.lives import Batch
 from popfund._arrays.sharpness import sharpness
+from popfund._solver.integration.characteristics import GREATEST_HAZARD
 from popfund._solver.integration.steps import Cuts
 from popfund._solver.outlook import Outlook
 
@@ -71,8 +72,9 @@ def _personal_cuts(basis: Basis, batch: Batch) -> Cuts:
 def career_cuts(outlook: Outlook, batch: Batch) -> Cuts:
     """Times at which any rate or rule in service may change."""
     entry_age = batch.entry_age
+    force = max(basis.greatest_force_in_service() for basis in outlook.bases)
     if outlook.basis.timing.yearly:
-        return [np.zeros_like(entry_age)]
+        return [np.zeros_like(entry_age), *(_parts_for(force) if force > GREATEST_HAZARD else ())]
     sharp = sharpness(outlook.bases, None)
     ages: Cuts = [*_equal_parts(sharp.age)]
     ages += [entry_age + part for part in _equal_parts(sharp.time_or_service)]
@@ -80,5 +82,4 @@ def career_cuts(outlook: Outlook, batch: Batch) -> Cuts:
         ages += {age % 1 for age in declared.ages}
         ages += [entry_age + service for service in {service % 1 for service in declared.services}]
         ages += [(entry_age + points) / 2 for points in {points % 2 for points in declared.points}]
-    force = max(basis.greatest_force_in_service() for basis in outlook.bases)
     return [*(age - batch.first_age[:, None] for age in ages), *_parts_for(force)]

@@ -3,6 +3,8 @@
 It values them as it would from a file of their ages, service, pay and holdings on that day.
 """
 
+import math
+
 import numpy as np
 
 from popfund import _algebra as xp
@@ -48,13 +50,16 @@ def in_proportion(assumed: Holders, methods: tuple[str, ...]) -> Factors:
 def afresh(
     assumed: Workforce, actual: Workforce, held: list[str], methods: tuple[str, ...], years: int
 ) -> Factors:
-    """For members who are solved alone: a career of their own for each year, on their actual pay by then."""
+    """For members who are solved alone: a valuation for each year, on their actual pay by then.
+
+    Such members have one career each, so the axis of careers is free to hold the years of valuation.
+    """
     table = assumed.table
     today = assumed.batch.today
     in_service = int((table.steps.years - today).max())
     ahead = np.arange(min(in_service, years + 1))
     factors: Factors = {}
-    for chosen in np.array_split(ahead, -(-len(ahead) * table.service.size // POINTS_AT_ONCE)):
+    for chosen in np.array_split(ahead, math.ceil(len(ahead) * table.service.size / POINTS_AT_ONCE)):
         if not len(chosen):
             continue
         year = np.minimum(today + chosen, table.steps.years - 1)  # [phase, career]
@@ -138,7 +143,8 @@ def valuations(
             series[name] = series[name] + left_service
     for name, values in _in_drop(workforce, weights, rates).items():
         series[name] = series[name] + values
-    joined = np.arange(SPAN) >= cohorts.outlook.entrants
+    first_year = 1 if cohorts.outlook.entrants else 0
+    joined = np.arange(SPAN) >= first_year
     flowing = ("expected_base", "normal_cost")  # these count the year's entrants before they have joined
     return {
         f"later/{name}": values if name.startswith(flowing) else values * joined

@@ -1,0 +1,123 @@
+"""Terms of the population equation given as functions, against quadrature and against tables."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from plans import refusal
+from scipy.integrate import quad
+
+import popfund
+
+FORCE_OF_INTEREST = 0.04
+FLAT = {
+    "economy": {"force_of_interest": FORCE_OF_INTEREST},
+    "benefit": {"formula": "flat", "accrual": 1.0, "retirement_age": 65},
+    "decrements": {"mortality": {"force": 0.02}, "limiting_age": 100},
+    "fund": {"assets": 0},
+}
+
+
+def epidemic(age, time, shock):
+    return 0.05 + shock * jnp.exp(-(((time - 1.4) / 0.15) ** 2))
+
+
+def pensioner(mortality, **parameters):
+    stated = {"function": mortality, "parameters": parameters}
+    return popfund.Plan(
+        FLAT, {"decrements.mortality": stated, "members.pensioners": {"age": [70.0], "pension": [1.0]}}
+    )
+
+
+def annuity(shock):
+    def survival(years):
+        extra = quad(lambda time: np.exp(-(((time - 1.4) / 0.15) ** 2)), 0, min(years, 3))[0]
+        return np.exp(-(FORCE_OF_INTEREST + 0.05) * years - shock * extra)
+
+    return quad(survival, 0, 30, points=[1, 1.4, 2])[0]
+
+
+def test_an_epidemic_of_a_few_months_and_its_derivative():
+    plan = pensioner(epidemic, shock=1.5)
+    key = "decrements.mortality.parameters.shock"
+    exact = popfund.sensitivity(plan, wrt=[key])
+    assert exact.values["pv_benefits_members"] == pytest.approx(annuity(1.5), rel=1e-5)
+    slope = (annuity(1.501) - annuity(1.499)) / 0.002
+    assert exact.derivatives["pv_benefits_members"][key] == pytest.approx(slope, rel=1e-4)
+    solved = popfund.value(plan, solve=key, target={"accrued_liability": annuity(0.5)}).solved
+    assert solved[key] == pytest.approx(0.5, rel=1e-4)
+
+
+def test_what_no_step_can_resolve_gets_a_warning():
+    plan = pensioner(lambda age, time: 0.05 + 0.5 * (jnp.sin(900 * time) > 0.3))
+    assert any("decrements.mortality" in warning for warning in popfund.value(plan).warnings)
+
+
+@pytest.mark.parametrize(
+    ("function", "fault"),
+    [
+        (lambda age, time: 0.08 - 0.001 * age, "not negative"),
+        (lambda age, time: jnp.sqrt(85 - age), "NaN"),
+        (lambda age, time: jnp.array([0.01, 0.02]) * age, "shape"),
+        (lambda age, time: 0.1 if age > 80 else 0.02, "cannot trace"),
+    ],
+)
+def test_a_faulty_function_is_refused_with_the_age_and_time(function, fault):
+    message = refusal(lambda: popfund.value(pensioner(function)))
+    assert all(words in message for words in ("decrements.mortality", fault, "at age", "and time"))
+
+
+def test_withdrawal_and_pay_rises_by_age_and_service():
+    plan = popfund.Plan(
+        FLAT,
+        {
+            "benefit.formula": "final_salary",
+            "benefit.accrual": 0.02,
+            "benefit.vesting_years": 99,
+            "benefit.normal_retirement": [{"age": 65}],
+            "decrements.withdrawal": {"function": lambda age, service: 0.2 * jnp.exp(-service / 4)},
+            "economy.merit": {"function": lambda age, service: 0.001 * (70 - age)},
+            "members.actives": {"age": [45.0], "service": [5.0], "salary": [1.0]},
+        },
+    )
+    staying = np.exp(-0.8 * (np.exp(-5 / 4) - np.exp(-25 / 4)))
+    final_pay = np.exp(0.001 * (25**2 - 5**2) / 2)
+    from_65 = np.exp(-0.06 * 20) * -np.expm1(-0.06 * 35) / 0.06
+    expected = staying * 0.02 * 25 * final_pay * from_65
+    assert popfund.value(plan).pv_benefits_members == pytest.approx(expected, rel=1e-5)
+
+
+def test_members_past_service_and_entrants():
+    """Everyone retires at 65 on a pension of their service, so each value is one integral."""
+    plan = popfund.Plan(
+        FLAT,
+        {
+            "benefit.formula": "final_salary",
+            "members.actives": {
+                "shape": lambda age, height: height * (age - 50),
+                "past_service": lambda age: 0.4 * (age - 55),
+                "parameters": {"height": 2.0},
+                "youngest_age": 55,
+                "salary": 1.0,
+            },
+            "entrants": {
+                "function": lambda age, time, rate: rate * (65 - age),
+                "parameters": {"rate": 0.3},
+                "youngest_age": 55,
+                "salary": 2.0,
+                "freeze_after_years": 10,
+            },
+        },
+    )
+
+    def from_65(age):
+        return np.exp(-0.06 * (65 - age)) * -np.expm1(-0.06 * 35) / 0.06
+
+    accrued = quad(lambda age: 2 * (age - 50) * 0.4 * (age - 55) * from_65(age), 55, 65)[0]
+    entrants = 2 * quad(lambda age: 0.3 * (65 - age) ** 2 * from_65(age), 55, 65)[0] / FORCE_OF_INTEREST
+    keys = ["members.actives.parameters.height", "entrants.parameters.rate", "entrants.salary"]
+    exact = popfund.sensitivity(plan, wrt=keys)
+    assert exact.values["accrued_liability"] == pytest.approx(accrued, rel=1e-5)
+    assert exact.values["pv_benefits_entrants"] == pytest.approx(entrants, rel=1e-5)
+    assert exact.derivatives["accrued_liability"][keys[0]] == pytest.approx(accrued / 2, rel=1e-5)
+    assert exact.derivatives["pv_benefits_entrants"][keys[1]] == pytest.approx(entrants / 0.3, rel=1e-5)
+    assert exact.derivatives["pv_benefits_entrants"][keys[2]] == pytest.approx(entrants / 2, rel=1e-5)
