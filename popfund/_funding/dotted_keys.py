@@ -82,7 +82,11 @@ def find_number(plan: Contents, name: str) -> Setting:
         raise InputError(f"{name} has no derivative: it is {kind}")
     if name != stored_as:
         node = math.expm1(node) if name == RATE else math.log1p(node)
-    return Setting(name, node, stored_as, group, path, smooth and not (rounded and path[-1] != "extra_force"))
+    if rounded and path[-1] != "extra_force":
+        smooth = False
+    if "pay_spread" in path:  # it is applied as the members are read, where no derivative can follow it
+        smooth = False
+    return Setting(name, node, stored_as, group, path, smooth)
 
 
 def _differences(first: Any, second: Any) -> Iterator[tuple[tuple[str, ...], float]]:

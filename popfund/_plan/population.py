@@ -126,7 +126,7 @@ class PaySpread(Section):
     by_service: DataFile | None = key("The same members' pay by service, which is then kept too.", None)
     like: MemberFile | None = key("Another plan's grid of pay by age and service, to lend its shape.", None)
     rises: Rates | None = key("Or yearly rises, by service. Alone, they understate the liability.", None)
-    general_growth: float = yearly_rate("The part of them that new members' pay shares too.")
+    general_growth: float = key("The part of them that new members' pay shares too.", 0.0, gt=-1, le=20)
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:

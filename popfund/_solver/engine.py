@@ -159,7 +159,9 @@ class Engine:
         assumed = holders.plain
         later_valuations = None
         if wanted.later is not None:
-            followed = self._holdings_followed(assumed.batch, holders.followed)
+            followed = self._holdings_followed(
+                assumed.batch, holders.followed, on_paths=bool(wanted.by_cohort)
+            )
             if followed != holders.followed:
                 holders = Holders(assumed, followed)
             later_valuations = self._later_valuations(holders, wanted.later, wanted.years)
@@ -177,6 +179,9 @@ class Engine:
                 if later_valuations is not None:
                     factors, rates = later_valuations(workforce, piece)
                     yield later.valuations(factors, rates, actual, on_lives, awarded)
+                    if wanted.by_cohort:
+                        method, years = wanted.by_cohort
+                        yield in_service(actual, on_lives, awarded, factors[f"liability/{method}"], years)
 
     def _later_valuations(
         self, holders: Holders, methods: tuple[str, ...], years: int
