@@ -24,8 +24,8 @@ S = TypeVar("S", bound="Section")
 
 # The keys that name a file, where a mapping of plain lists is a table and not a section
 FILE_KEYS = (
-    r"(?:^|[. ])(?:file|table|pay|actives|deferreds|pensioners|disabled|survivors|drop|balances|returns|retirees"
-    r"|drop|paths|rate_series|discount_curve|history|scenarios)(?:\.\d+)?$"
+    r"(?:^|[. ])(?:file|table|pay|actives|deferreds|pensioners|disabled|survivors|drop|balances|returns"
+    r"|retirees|paths|rate_series|discount_curve|history|scenarios)(?:\.\d+)?$"
 )
 # Keys that stand in for each other: setting one takes the others' place.
 ALTERNATIVES = (

@@ -16,7 +16,7 @@ ShareLookUp = Callable[[Share, Position], Number]
 Amounts = Iterator[tuple[Award, Number]]
 
 # A pension that gets part of the increase is a blend of pensions that get these parts. At 3% a year the
-# blend is within 0.005% of its value, which `test_prorated_increases` holds it to.
+# blend is within 0.015% of its value from age 50, as `test_prorated_increases` shows.
 INCREASE_SHARES = (0.0, 1 - 0.5**0.5, 0.5**0.5, 1.0)
 
 

@@ -186,7 +186,7 @@ class Engine:
     def _later_valuations(
         self, holders: Holders, methods: tuple[str, ...], years: int
     ) -> Callable[[Workforce, Piece | None], tuple[later.Factors, Weights]]:
-        """For the members as they really turn out: their values at each anniversary, and their level rates."""
+        """For members as they really turn out: their values at each anniversary, and their level rates."""
         assumed = holders.plain
         rates = later.level_rates(holders, methods)
         shared = None if self._needs_valuing_afresh(assumed.batch) else later.in_proportion(holders, methods)

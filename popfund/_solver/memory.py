@@ -77,24 +77,24 @@ class Recall:
             return self._all_but(economy=(), decrements=())
         if benefit.conversion_bases:
             return self._all_but(economy=INTEREST, decrements=())
-        return self._all_but((*INTEREST, *IN_PAYMENT), AFTER_SERVICE)
+        return self._all_but((*INTEREST, *INCREASES), AFTER_SERVICE)
 
     @cached_property
     def _mortality(self) -> Hashable:
-        return self._all_but((*INTEREST, *IN_PAYMENT, *PAY), tuple(IN_SERVICE))
+        return self._all_but((*INTEREST, *INCREASES, *PAY), tuple(IN_SERVICE))
 
     def careers(self, what: Label, batch: Batch, cuts: Cuts, make: Callable[[], T]) -> T:
         """Something that depends only on what happens in service."""
         return self._recalled(what, self._in_service, batch, cuts, batch.entry_age.size, make)
 
-    def survival(self, what: Hashable, batch: Batch, cuts: Cuts, make: Callable[[], T]) -> T:
+    def survival(self, what: Label, batch: Batch, cuts: Cuts, make: Callable[[], T]) -> T:
         """Something that depends only on mortality."""
         return self._recalled(
             what, self._mortality, batch, cuts, len(batch.first_age) * batch.today.shape[1] // 8, make
         )
 
     def _recalled(
-        self, what: Hashable, terms: Hashable, batch: Batch, cuts: Cuts, size: int, make: Callable[[], T]
+        self, what: Label, terms: Hashable, batch: Batch, cuts: Cuts, size: int, make: Callable[[], T]
     ) -> T:
         lives = [batch.first_age, batch.entry_age, batch.today, batch.pay, *batch.personal.values()]
         slot = what, self.basis.of, *map(_as_key, lives)

@@ -153,21 +153,36 @@ class Earnings:
         pay = now.pay * xp.exp(year_starts(self.table.pay_rise) * INSTANT)
         time = None if self._time is None else year_starts(self._time) + INSTANT
         counted = formula.counted_pay(self.benefit, pay, time)
-        final_pay = counted
-        if years := self.benefit.average_years:
-            dropped = xp.shifted(now.counted_pay * np.ones(service.shape), years) * (
-                now.service > years - TOLERANCE
-            )
-            earnings = now.final_pay * np.minimum(now.service, years) + (now.counted_pay - dropped) * INSTANT
-            final_pay = earnings / np.minimum(service, years)
+        final_pay = self._average_an_instant_later(now.final_pay, now.counted_pay, counted)
+        retirement_pay = final_pay
+        if (load := self.benefit.final_pay_load) is not None:
+            time_now = None if self._time is None else year_starts(self._time)
+            loaded_now = formula.counted_pay(self.benefit, now.pay * (1 + load), time_now)
+            loaded = formula.counted_pay(self.benefit, pay * (1 + load), time)
+            retirement_pay = self._average_an_instant_later(now.retirement_pay, loaded_now, loaded)
         growth = xp.exp(year_starts(self._revaluation) * INSTANT)
         revalued = (
             None if now.revalued_pay is None else (now.revalued_pay + now.counted_pay * INSTANT) * growth
         )
         later = now._replace(
-            service=service, pay=pay, counted_pay=counted, final_pay=final_pay, revalued_pay=revalued
+            service=service,
+            pay=pay,
+            counted_pay=counted,
+            final_pay=final_pay,
+            retirement_pay=retirement_pay,
+            revalued_pay=revalued,
         )
         return later, year_starts(self.revaluation) * growth
+
+    def _average_an_instant_later(self, average: Array, pay: Array, later_pay: Array) -> Array:
+        """The instant's pay comes into the average, and that of `average_years` ago drops out."""
+        years = self.benefit.average_years
+        if not years:
+            return later_pay
+        service = self.on_anniversaries.service
+        dropped = xp.shifted(pay * np.ones(service.shape), years) * (service > years - TOLERANCE)
+        earnings = average * np.minimum(service, years) + (pay - dropped) * INSTANT
+        return earnings / np.minimum(service + INSTANT, years)
 
 
 def members_pay(table: ServiceTable) -> Array | None:
