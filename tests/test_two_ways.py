@@ -184,13 +184,13 @@ def test_no_payment_is_negative(balance, stated, steps):
         assert paid.min() > -1e-9 * projection.benefits_paid.max(), cause
 
 
-@pytest.mark.xfail(strict=True, reason="a shortfall is all taken from the tranche with the plan's increases")
-def test_a_stated_pension_below_its_earlier_tranche_is_never_negative():
+def test_a_stated_pension_below_its_earlier_tranche_gets_a_warning():
     changes = {
         "benefit.earlier_service": [{"before": date(2025, 1, 1), "pension_increases": 0.0}],
         "members.actives": actives(age=[65.0], accrued_pension=5e3),
     }
-    assert popfund.project(small_plan(1, changes), years=40).benefits_paid.min() >= 0
+    warnings = popfund.project(small_plan(1, changes), years=40).warnings
+    assert any("late payments can be negative" in warning for warning in warnings)
 
 
 @both_steps

@@ -10,8 +10,11 @@ from popfund._arrays.placing.proportion import linear_in
 from popfund._errors import InputError
 from popfund._plan.experience import Stress
 from popfund._plan.provisions import is_table
+from popfund._rules import accrual
 from popfund._rules.member import Position
 from popfund._solver.timeline import Timeline
+
+LEAST_FINAL_PAY = 0.9  # as a share of today's, since it may be an average
 
 
 def about_provisions(layout: Layout, bases: list[Basis]) -> list[str]:
@@ -27,6 +30,7 @@ def about_provisions(layout: Layout, bases: list[Basis]) -> list[str]:
                 'a pension, and is not paid again; set members.accrued_pension = "in_balance" to confirm, '
                 'or "beside_balance"'
             )
+        warnings += _short_of_earlier_tranches(basis)
         participants = any(in_drop(members, status).any() for status, members in plan.members.items())
         if participants and benefit.drop is not None and benefit.drop.funded_to == "exit":
             warnings.append(
@@ -34,6 +38,26 @@ def about_provisions(layout: Layout, bases: list[Basis]) -> list[str]:
                 'benefit.drop.funded_to = "exit" applies only to those who enter from today'
             )
     return warnings
+
+
+def _short_of_earlier_tranches(basis: Basis) -> list[str]:
+    """The whole of a shortfall comes off the part with the plan's own increases, which may not cover it."""
+    actives = basis.plan.members.get("actives")
+    benefit = basis.stated.benefit
+    if actives is None or "accrued_pension" not in actives.amounts or not benefit.earlier_service:
+        return []
+    served = {day: np.maximum(actives.service - years, 0.0) for day, years in basis.years_since_dates.items()}
+    earned = accrual.shares_earned(accrual.accruals(benefit, served), actives.service, benefit.cap)
+    earlier = sum(share for tranche, share in earned.items() if tranche is not None)
+    least = LEAST_FINAL_PAY * earlier * actives.amounts.get("salary", 1.0)
+    short = np.flatnonzero(actives.amounts["accrued_pension"] < least)
+    if not len(short):
+        return []
+    return [
+        f"{actives.source}: in {len(short):,} rows, from row {actives.rows[short[0]]}, accrued_pension is less "
+        "than benefit.earlier_service alone gives; the shortfall grows at the plan's own rate of increase, so "
+        "these values are approximate and late payments can be negative. Check the rows, or their service"
+    ]
 
 
 def _check_shares_of_forms(basis: Basis) -> None:
