@@ -54,9 +54,9 @@ def _short_of_earlier_tranches(basis: Basis) -> list[str]:
     if not len(short):
         return []
     return [
-        f"{actives.source}: in {len(short):,} rows, from row {actives.rows[short[0]]}, accrued_pension is less "
-        "than benefit.earlier_service alone gives; the shortfall grows at the plan's own rate of increase, so "
-        "these values are approximate and late payments can be negative. Check the rows, or their service"
+        f"{actives.source}: in {len(short):,} rows, from row {actives.rows[short[0]]}, accrued_pension is "
+        "less than benefit.earlier_service alone gives; the shortfall grows at the plan's own rate of "
+        "increase, so these values are approximate and late payments can be negative. Check those rows"
     ]
 
 

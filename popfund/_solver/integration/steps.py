@@ -151,11 +151,7 @@ class Steps:
         return shares
 
     def nearby(self, shape: Sequence[int], time: StepGrid) -> Nearby:
-<<<<<<< HEAD
         """The points of an array of this shape that interpolate at any times. A phase shares its steps."""
-=======
-        """The points of an array of this shape that interpolate at any times. Steps vary only by phase."""
->>>>>>> fdf4f44 (Move loaded pay with the instant that gives a normal cost)
         time = np.clip(time, 0, self.years - 2 * TOLERANCE)
         time = np.broadcast_to(time, np.broadcast_shapes(time.shape, (len(self.start), 1, 1, 1, 1)))
         year = np.floor(time + TOLERANCE)
