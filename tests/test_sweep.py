@@ -186,3 +186,9 @@ def test_a_rate_of_nearly_one_in_yearly_steps_makes_no_members():
         "fund": {"assets": 0},
     }
     assert popfund.project(plan, years=1).actives[1] == pytest.approx(np.exp(-10.01), rel=1e-4)
+
+
+def test_a_plan_with_a_policy_leads_with_it():
+    plan = popfund.Plan(SMALL, {"policy.method": "entry_age"})
+    printed = repr(popfund.sweep(plan, vary={"economy.discount_rate": [0.06]}))
+    assert printed.index("Policy") < printed.index("Standard")

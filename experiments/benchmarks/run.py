@@ -22,6 +22,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     parts = {
         "commands": lambda: whole_process.commands(arguments.plans),
+        "derivatives": whole_process.derivatives,
+        "provisions": whole_process.provisions_and_sweeps,
         "files": whole_process.files,
         "large": large_files.large_files,
         "peers": in_memory.peers,

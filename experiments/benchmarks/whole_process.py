@@ -27,6 +27,12 @@ NEW_GROUP = {
     ),
     "public": ("groups.new.hired_from=2022-01-01", "groups.new.benefit.accrual=0.015"),
 }
+FIRST_GRADIENT = """
+import sys, jax, popfund
+jax.config.update("jax_enable_x64", True)
+model, start = popfund.model(popfund.example(sys.argv[1]), wrt=["economy.discount_rate", "benefit.accrual"])
+print(jax.grad(lambda values: model(values)["standard_contribution"])(start))
+"""
 Command = tuple[Any, ...]
 
 
@@ -64,6 +70,14 @@ def _compare(what: str, command: Command, cache: Path, most: float | None, *, co
     if most:
         verdict("times the import", seconds / importing, most=most)
     return peak
+
+
+def _once(what: str, command: Command, cache: Path, most: float) -> None:
+    """One run, which leaves its programs in the cache for the next."""
+    before = _run(IMPORT_JAX, cache)[0]
+    seconds, peak = _run(command, cache)
+    print(f"{what}: {seconds:.2f} s and {peak:.2f} GB")
+    verdict("times the import", 2 * seconds / (before + _run(IMPORT_JAX, cache)[0]), most=most)
 
 
 def _census(count: int, path: Path) -> Command:
@@ -119,6 +133,38 @@ def commands(plans: Path | None) -> None:
             )
         project = (*POPFUND, "project", *_real(plans / "texas-teachers-2024"), "--years", "100")
         _compare("Texas, `project` for 100 years, again", project, cache, 2.5)
+
+
+def derivatives() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, first, again, gradient in (("final-salary", 10, 4, 12), ("public", 30, 12, 30)):
+            cache = Path(scratch) / name
+            command = (*POPFUND, "sensitivity", popfund.example(name))
+            _once(f"First `sensitivity` on {name}", command, cache, first)
+            _once(
+                "  after editing a number", (*command, "--set", "economy.discount_rate=0.061"), cache, again
+            )
+            script = (sys.executable, "-c", FIRST_GRADIENT, name)
+            _once(
+                f"First gradient through `model` on {name}", script, Path(scratch) / f"{name}-model", gradient
+            )
+
+
+def provisions_and_sweeps() -> None:
+    public = popfund.example("public")
+    with tempfile.TemporaryDirectory() as scratch:
+        cache = Path(scratch) / "cache"
+        _run((*POPFUND, "value", public), cache)
+        earlier = "benefit.earlier_service=[{before=2012-01-01,accrual=0.025}]"
+        value = (*POPFUND, "value", public, "--method", "entry_age", "--set", earlier)
+        _once("Entry age on public with earlier service", value, cache, 8)
+        stress = "experience.economy.salary_growth=0.04"
+        compare = (*POPFUND, "compare", public, "--years", "50", "--set", stress)
+        _once("`compare` for 50 years on public under a stress on pay", compare, cache, 8)
+        for name, count, most in (("stationary", 50, 3), ("public", 10, 6)):
+            rates = ",".join(f"{rate:.5f}" for rate in np.linspace(0.05, 0.08, count))
+            sweep = (*POPFUND, "sweep", popfund.example(name), "--vary", f"economy.discount_rate={rates}")
+            _once(f"A sweep of {count} rates of interest on {name}", sweep, cache, most)
 
 
 def files() -> None:
