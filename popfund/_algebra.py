@@ -178,7 +178,7 @@ def take(values: Array, places: Array) -> Array:
     return np.take(values, places)
 
 
-def onward(series: Array, years: Array) -> Array:
+def entry_or_nearest(series: Array, years: Array) -> Array:
     """Looks up a series whose first and last entries apply beyond its ends."""
     return take(series, clip(years, 0, len(series) - 1))
 

@@ -36,12 +36,15 @@ def _figures(valuation: popfund.Valuation, copied: dict[str, float]) -> dict[str
     in_payment = {f"pvb_inpay_{name}": by_status[s] for s, name in IN_PAYMENT.items() if s in by_status}
     in_payment |= {name: value for name, value in copied.items() if name.startswith("pvb_inpay")}
     member_rate = valuation.member_contribution or 0.0
-    found = copied | in_payment
+    figures_by_name = copied | in_payment
     for name, parts in CAUSES.items():
         total = {key: sum(method["by_cause"][p][key] for p in parts) for key in method["by_cause"]["death"]}
-        found[f"pvb_active_{name}"], found[f"aal_active_{name}"] = total["pv_benefits"], total["liability"]
-        found[f"nc_rate_{name}"] = total["normal_cost"] / method["base"]
-    return found | {
+        figures_by_name[f"pvb_active_{name}"], figures_by_name[f"aal_active_{name}"] = (
+            total["pv_benefits"],
+            total["liability"],
+        )
+        figures_by_name[f"nc_rate_{name}"] = total["normal_cost"] / method["base"]
+    return figures_by_name | {
         "active_count": members["actives"]["count"],
         "active_avg_age": members["actives"]["mean_age"],
         "active_avg_service": members["actives"]["mean_service"],
@@ -115,22 +118,22 @@ def _at_other_rates(system: popfund.Plan, published: dict[str, float], liability
         return popfund.compare(system.with_changes(changes)).methods["entry_age"]["liability"]
 
     at = {percent: valued(percent / 100) for percent in (4.86, 6, 7, 8)}
-    found = {"aal_at_4.86pct_musd": liability * at[4.86] / at[7] / 1e6}
+    figures_by_name = {"aal_at_4.86pct_musd": liability * at[4.86] / at[7] / 1e6}
     for percent in (6, 7, 8):
-        found[f"gasb_net_liability_{percent}pct"] = (
+        figures_by_name[f"gasb_net_liability_{percent}pct"] = (
             liability * at[percent] / at[7] - published["assets_market"]
         )
     for percent in (6, 8):
         change = published[f"gasb_net_liability_{percent}pct"] - published["gasb_net_liability_7pct"]
         published[f"liability_change_at_{percent}pct"] = change / published["gasb_total_pension_liability"]
-        found[f"liability_change_at_{percent}pct"] = at[percent] / at[7] - 1
-    return found
+        figures_by_name[f"liability_change_at_{percent}pct"] = at[percent] / at[7] - 1
+    return figures_by_name
 
 
 def findings(folder: Path) -> Findings:
     system, published = plan(folder), published_results(folder)
     document = tomllib.loads(plan_file(folder).read_text("utf-8"))
-    stated = {own.get("liability") for own in document["members"].get("stated", [])}
+    stated = {entry.get("liability") for entry in document["members"].get("stated", [])}
     copied = {name: value for name, value in published.items() if value in stated}
     valuation = popfund.value(system, method="entry_age")
     ours = _figures(valuation, copied) | _by_class(valuation)

@@ -78,7 +78,7 @@ def discounting(economy: Economy, assumptions: Assumptions | None = None) -> Dis
     forward = stated.forward + economy.extra_force_of_interest
     earlier = None if assumptions is None else assumptions.earlier_force
     if assumptions is not None and (nudge := assumptions.nudges.get(FORWARD)) is not None:
-        forward = xp.onward(forward, np.arange(max(len(forward), len(nudge))))
+        forward = xp.entry_or_nearest(forward, np.arange(max(len(forward), len(nudge))))
         forward = forward + xp.padded(nudge, forward.shape)
     return Discounting(forward, stated.jumps, earlier)
 

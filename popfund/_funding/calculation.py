@@ -25,7 +25,7 @@ from popfund._funding.single_rate import single_force
 from popfund._plan.experience import Stress
 from popfund._plan.plan import Contents
 from popfund._progress import reporting
-from popfund._solver.engine import Engine, Experience
+from popfund._solver.engine import ClassExperience, Engine
 from popfund._solver.memory import Memory
 from popfund._solver.timeline import Timeline, Totals, add_part, growth_margin
 from popfund._solver.values.wanted import Solved, Wanted
@@ -146,7 +146,7 @@ class Calculation:
         experience = None
         if stress is not None:
             periods = tuple((year, Basis(plan, of)) for year, plan in stress.periods)
-            experience = Experience(periods, stress.dated, stress.in_service, stress.pay_differs)
+            experience = ClassExperience(periods, stress.dated, stress.in_service, stress.pay_differs)
         return Engine(self.layout, Basis(self.plan, of, assumptions), experience)
 
     def part_totals(self, engine: Engine, part: Part, wanted: Wanted) -> Solved:

@@ -182,7 +182,8 @@ def follow(future: Future, method: str, years: int, period: int | None = None) -
     start = fund.opened(market, paths=1, memory=policy.amortization_years + 1)
     gains: Array = future.growth[:years] / assumed_growth
     inputs: tuple[fund.PolicyYear, fund.Demand, Array] = calendar, demands, gains
-    _, (paid, ends) = each_year(one_year, start, inputs)
+    outcomes: tuple[Array, Array] = each_year(one_year, start, inputs)[1]
+    paid, ends = outcomes
     contributions = paid / discount[:-1]
     funds = np.append(market, ends) / discount
     # Contributions arrive through the year as pay does, or evenly when there is none.

@@ -22,7 +22,7 @@ def single_force(timeline: Timeline) -> Array:
         return timeline.forward[0]
     valued = timeline.members("benefits_valued")  # each year's payments, valued at its start
     years = np.arange(len(valued))
-    forward = xp.onward(timeline.forward, years)
+    forward = xp.entry_or_nearest(timeline.forward, years)
     paid = xp.total(timeline.members(f"cash/{cause}") for cause in CAUSES)
     delay = _delay(paid, valued, forward)
     amounts = valued * xp.exp(forward * delay)

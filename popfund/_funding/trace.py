@@ -46,10 +46,11 @@ def trace(plan: PlanSource, member: str | int | Mapping[str, Any]) -> Trace:
             or drop. A band of inactive members is followed through one of them, at its middle age.
     """
     alone = _alone(contents(plan), member)
-    ((status, own),) = alone.members.items()
-    if own.age_high is not None or own.service_high is not None or status == "balances":
+    ((status, members),) = alone.members.items()
+    if members.age_high is not None or members.service_high is not None or status == "balances":
         raise InputError(
-            f"{own.source}, row {own.rows[0]}: that row is not one life with a pension of its own; {HOW}"
+            f"{members.source}, row {members.rows[0]}: "
+            f"that row is not one life with a pension of its own; {HOW}"
         )
     calculation = Calculation(alone, entry_age=None, by_member=True)
     methods = tuple(method for method in ("unit_credit", "entry_age") if method in calculation.methods)
@@ -84,7 +85,7 @@ def trace(plan: PlanSource, member: str | int | Mapping[str, Any]) -> Trace:
     return Trace(
         member=rows.member_values(calculation, values, methods).row(0, named=True),
         years=years,
-        benefits=[own for own in benefits if own["present_value"].any()],
+        benefits=[benefit for benefit in benefits if benefit["present_value"].any()],
         **calculation.about(),
     )
 
@@ -98,7 +99,7 @@ def _alone(plan: Contents, member: Any) -> Contents:
         status = _status_of(plan, columns)
         members[status] = {name: np.array([value]) for name, value in columns.items() if name != "status"}
         return plan.changed(closed | {"members": members})
-    status, place = _found(plan, str(member).strip())
+    status, place = _row_named(plan, str(member).strip())
     plan = plan.changed(closed | ({"members.stated": None} if plan.settings.members.stated else {}))
     row = plan.members[status].take(np.array([place]))
     if row.age_high is None or status in ("actives", "balances"):
@@ -130,9 +131,9 @@ def _status_of(plan: Contents, columns: Mapping[str, Any]) -> str:
 
 def _places_of(plan: Contents, text: str) -> list[tuple[str, int]]:
     named = (
-        (status, own.ids)
-        for status, own in plan.members.items()
-        if own.ids is not None and status != "entrants"
+        (status, members.ids)
+        for status, members in plan.members.items()
+        if members.ids is not None and status != "entrants"
     )
     return [(status, place) for status, ids in named for place in (rows.id_texts(ids) == text).arg_true()]
 
@@ -152,21 +153,23 @@ def _described(plan: Contents, member: Any) -> Mapping[str, Any] | None:
     return dict(zip(("age", "service", "pay"), map(parse_value, parts), strict=False))
 
 
-def _found(plan: Contents, text: str) -> tuple[str, int]:
-    found = _places_of(plan, text)
-    if not found and (row := re.fullmatch(r"(?:(\w+)[: ]\s*)?(\d+)", text)):
+def _row_named(plan: Contents, text: str) -> tuple[str, int]:
+    matches = _places_of(plan, text)
+    if not matches and (row := re.fullmatch(r"(?:(\w+)[: ]\s*)?(\d+)", text)):
         statuses = [status for status in plan.members if status != "entrants"]
         if row[1] not in (None, "row", *statuses):
             raise InputError(f"member: the plan has no {row[1]}; {nearest(row[1], statuses)}")
         for status in statuses if row[1] in (None, "row") else [row[1]]:
-            found += [
+            matches += [
                 (status, int(p))
                 for p in np.flatnonzero(np.asarray(plan.members[status].rows) == int(row[2]))[:1]
             ]
-        found = found[:1] if row[1] in (None, "row") and found and found[0][0] == "actives" else found
-    if len(found) != 1:
-        rows_found = " or ".join(f"{status}:{plan.members[status].rows[place]}" for status, place in found)
-        raise InputError(
-            f"member: {text!r} could be {rows_found}" if found else f"member: there is no {text!r}; {HOW}"
+        matches = (
+            matches[:1] if row[1] in (None, "row") and matches and matches[0][0] == "actives" else matches
         )
-    return found[0]
+    if len(matches) != 1:
+        candidates = " or ".join(f"{status}:{plan.members[status].rows[place]}" for status, place in matches)
+        raise InputError(
+            f"member: {text!r} could be {candidates}" if matches else f"member: there is no {text!r}; {HOW}"
+        )
+    return matches[0]

@@ -24,14 +24,14 @@ class Discounting(NamedTuple):
         return len(self.forward) == 1
 
     def force(self, year: Array) -> Array:
-        force = xp.onward(self.forward, year)
+        force = xp.entry_or_nearest(self.forward, year)
         return force if self.earlier is None else xp.where(year < 0, self.earlier, force)
 
     def log_discount(self, year: Array) -> Array:
         """At the start of consecutive years, along the last axis, from the first of them."""
         lost = xp.sum_before(self.force(year))
         if self.jumps is not None:
-            lost = lost + xp.running_sum(xp.onward(self.jumps, year))
+            lost = lost + xp.running_sum(xp.entry_or_nearest(self.jumps, year))
         return -lost
 
     def factors(self, time: np.ndarray) -> Array:

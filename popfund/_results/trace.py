@@ -46,20 +46,20 @@ class Trace(PlanResult):
     def _columns(self) -> dict[str, Any]:
         names = ("group", "sex", "benefit", "year", *FACTORS, "present_value")
         kept = [
-            (own, np.flatnonzero(np.abs(own["present_value"]) > 1e-9 * abs(self.member["pv_benefits"])))
-            for own in self.benefits
+            (table, np.flatnonzero(np.abs(table["present_value"]) > 1e-9 * abs(self.member["pv_benefits"])))
+            for table in self.benefits
         ]
         return {
             name: [
-                own[name][year].item() if np.ndim(own[name]) else own[name]
-                for own, years in kept
+                table[name][year].item() if np.ndim(table[name]) else table[name]
+                for table, years in kept
                 for year in years
             ]
             for name in names
         }
 
-    def _by_year(self, own: dict[str, Any]) -> Listing:
-        rates = [name for name in own if name.endswith("_rate")]
+    def _by_year(self, table: dict[str, Any]) -> Listing:
+        rates = [name for name in table if name.endswith("_rate")]
         styles = dict.fromkeys(("survival", "share_paid", *rates), FACTOR) | {
             "year": WHOLE,
             "eligibility": TEXT,
@@ -72,33 +72,33 @@ class Trace(PlanResult):
                 styles.get(name, CENTS),
                 [None, *[staying] * len(values)] * (name == "survival"),
             )
-            for name, values in own.items()
+            for name, values in table.items()
             if name not in WHOSE and (name != "balance" or values.any())
         ]
-        whose = ", ".join(filter(None, (own["group"], own["sex"])))
+        whose = ", ".join(filter(None, (table["group"], table["sex"])))
         note = "Each rate is the chance of that exit in the year, for someone there at its start."
         return Listing(f"Year by year{whose and ': '}{whose}", columns, [note])
 
     def _values(self) -> Listing:
-        found = self._columns()
-        rows = len(found["year"])
+        by_name = self._columns()
+        rows = len(by_name["year"])
         names = [
             name
-            for name in found
+            for name in by_name
             if name not in WHOSE
-            or len(set(found[name])) > 1
-            or (name == "weight" and set(found[name]) != {1})
+            or len(set(by_name[name])) > 1
+            or (name == "weight" and set(by_name[name]) != {1})
         ]
         product = "*".join(f"{{{label(name)}}}" for name in FACTORS if name in names)
         columns = [
             Column(
                 label(name),
-                [*found[name], "Total" if name == "benefit" else None],
+                [*by_name[name], "Total" if name == "benefit" else None],
                 (FACTORS | {"year": WHOLE}).get(name, TEXT),
             )
             for name in names[:-1]
         ]
-        values = [*found["present_value"], sum(found["present_value"])]
+        values = [*by_name["present_value"], sum(by_name["present_value"])]
         columns.append(
             Column("Present value", values, CENTS, [*[product] * rows, "SUM({Present value^^})" * bool(rows)])
         )
@@ -118,10 +118,10 @@ class Trace(PlanResult):
         return [figures(f"{self.plan}: one member", rows), *map(self._by_year, self.years), self._values()]
 
     def _charts(self) -> list[Chart]:
-        years = np.arange(max((len(own["year"]) for own in self.benefits), default=0))
+        years = np.arange(max((len(table["year"]) for table in self.benefits), default=0))
         series: dict[str, Any] = {}
-        for own in self.benefits:
-            series.setdefault(own["benefit"].capitalize(), np.zeros(len(years)))[own["year"]] += own[
+        for table in self.benefits:
+            series.setdefault(table["benefit"].capitalize(), np.zeros(len(years)))[table["year"]] += table[
                 "present_value"
             ]
         return [Chart("Where the value lies", YEAR, "Present value", years, series, CENTS)] if series else []

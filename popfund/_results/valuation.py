@@ -73,8 +73,8 @@ class Valuation(PlanResult):
     def _columns(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self)} | (self.solved or {})
         if self.method is not None:
-            own = self.method | (self.method["contribution"] or {})
-            values |= {f"method_{name}": value for name, value in own.items()}
+            under_method = self.method | (self.method["contribution"] or {})
+            values |= {f"method_{name}": value for name, value in under_method.items()}
         return {name: [value] for name, value in values.items() if isinstance(value, str | float)}
 
     def _headline(self) -> Listing:

@@ -19,7 +19,7 @@ from popfund._arrays.resolution import choice_depends_on_date
 from popfund._axes import TOLERANCE
 from popfund._solver.by_cohort.in_service import in_service
 from popfund._solver.careers.earnings import Earnings
-from popfund._solver.careers.service import Service
+from popfund._solver.careers.service import CareerAwards
 from popfund._solver.careers.table import ServiceTable
 from popfund._solver.cohorts.cohorts import Cohorts, cuts_for
 from popfund._solver.compiled.loops import stacked
@@ -34,7 +34,7 @@ from popfund._solver.values.wanted import Solved, Wanted, added_up
 from popfund._solver.values.workforce import Workforce, holdings_used, pensions_for_service, service_of
 
 
-class Experience(NamedTuple):
+class ClassExperience(NamedTuple):
     """What happens to one class in place of its basis, from stated years."""
 
     periods: Periods = ()
@@ -55,11 +55,15 @@ class Engine:
     """Solves the parts of one class."""
 
     def __init__(
-        self, layout: Layout, basis: Basis, experience: Experience | None = None, memory: Memory | None = None
+        self,
+        layout: Layout,
+        basis: Basis,
+        experience: ClassExperience | None = None,
+        memory: Memory | None = None,
     ) -> None:
         self.layout = layout
         self.basis = basis
-        self.experience = experience or Experience()
+        self.experience = experience or ClassExperience()
         # A memory knows only the assumed basis.
         recall = Recall(memory, basis) if memory and not self.experience.periods else None
         self.outlook = Outlook(basis, layout.resolution.points, self.experience.periods, recall=recall)
@@ -84,7 +88,7 @@ class Engine:
         }
         return Solved(solved.totals, by_life)
 
-    def workforce(self, batch: Batch, outlook: Outlook, service: Service | None = None) -> Workforce:
+    def workforce(self, batch: Batch, outlook: Outlook, service: CareerAwards | None = None) -> Workforce:
         pensions = pensions_for_service(batch, outlook)
         return Workforce(service or service_of(batch, outlook, pensions), pensions)
 
@@ -107,7 +111,7 @@ class Engine:
         first = None if awards_change else self.workforce(batch, outlook)
         pattern = None if self.basis.settings.entrants.function else self._pattern(part)
         if first is not None:
-            first.service.find_base()
+            first.service.precompute_payroll()
 
         def generation(year: Number, mortality_year: Number) -> dict[str, Array]:
             theirs = outlook._replace(generation=Generation(year, mortality_year))
@@ -136,7 +140,7 @@ class Engine:
             service = plain.service
             earnings = Earnings(plain.table, levels.pay(level))
             workforce = plain.awarded_by(
-                Service(earnings, service.holdings, service.tables, service.transfer)
+                CareerAwards(earnings, service.holdings, service.tables, service.transfer)
             )
             return self._in_service(workforce, levels.weights_at(level), wanted).totals
 
@@ -185,17 +189,17 @@ class Engine:
 
     def _later_valuations(
         self, holders: Holders, methods: tuple[str, ...], years: int
-    ) -> Callable[[Workforce, Piece | None], tuple[later.Factors, Weights]]:
+    ) -> Callable[[Workforce, Piece | None], tuple[later.Factors, dict[str, Array]]]:
         """For members as they really turn out: their values at each anniversary, and their level rates."""
         assumed = holders.plain
         rates = later.level_rates(holders, methods)
         shared = None if self._needs_valuing_afresh(assumed.batch) else later.in_proportion(holders, methods)
 
-        def for_actual(actual: Workforce, piece: Piece | None) -> tuple[later.Factors, Weights]:
+        def for_actual(actual: Workforce, piece: Piece | None) -> tuple[later.Factors, dict[str, Array]]:
             factors = shared or later.afresh(assumed, actual, holders.followed, methods, years)
             if piece is not None:
                 factors = later.of_piece(factors, piece, assumed.batch.shape, actual.years)
-            return factors, _on_piece(rates, piece)  # type: ignore[arg-type]
+            return factors, _on_piece(rates, piece)
 
         return for_actual
 
@@ -306,7 +310,7 @@ def _grown_within_year(weights: Weights, batch: Batch, outlook: Outlook) -> Weig
     }
 
 
-def _on_piece(weights: Weights, piece: Piece | None) -> Weights:
+def _on_piece(weights: dict[xp.Key, Array], piece: Piece | None) -> dict[xp.Key, Array]:
     if piece is None:
         return weights
     return {name: xp.take(values, piece.lives) * piece.present for name, values in weights.items()}

@@ -60,7 +60,7 @@ class Outlook(NamedTuple):
         """Each year's distance from the one that starts today, or in which a generation joins."""
         return (np.arange(years) - batch.today[..., None])[:, :, None, None]
 
-    def by_year(self, look_up: Callable[[Basis], Number], batch: Batch, years: int) -> Array:
+    def from_basis_in_force(self, look_up: Callable[[Basis], Number], batch: Batch, years: int) -> Array:
         """From the basis that holds in each year."""
         if not self.actual:
             return xp.asarray(look_up(self.basis))

@@ -69,7 +69,7 @@ class Timeline:
         discount = self.discount[:SPAN]
         for stated in self.settings.members.stated:
             paying = years < stated.paid_over_years
-            valued = paying * xp.mean_growth(-xp.onward(self.forward, years))
+            valued = paying * xp.mean_growth(-xp.entry_or_nearest(self.forward, years))
             rate = stated.value / (valued * discount).sum()
             its_totals = {
                 "pv_benefits": stated.value,
@@ -156,26 +156,26 @@ class Timeline:
         growth = self.each_year(lambda period: xp.log1p(period.settings.entrants.growth))
         index = xp.exp(xp.sum_before(growth))
         level = self.each_year(stepped) * index
-        holding = np.asarray(self.each_year(lambda period: period.stated.entrants.hold_headcount)) > 0
-        if not holding.any():
+        headcount_fixed = np.asarray(self.each_year(lambda period: period.stated.entrants.hold_headcount)) > 0
+        if not headcount_fixed.any():
             return level
         return (
-            xp.onward(
-                self._holding_headcount(level, growth, holding) / index[: self.steady_year + 1],
+            xp.entry_or_nearest(
+                self._levels_for_headcount(level, growth, headcount_fixed) / index[: self.steady_year + 1],
                 self.entry_years,
             )
             * index
         )
 
-    def _holding_headcount(self, level: ByTime, growth: ByTime, holding: np.ndarray) -> ByTime:
+    def _levels_for_headcount(self, level: ByTime, growth: ByTime, headcount_fixed: np.ndarray) -> ByTime:
         """Up to the steady year: the levels at which each year ends with the head count that is wanted."""
         years = np.arange(self.steady_year + 1)
         since_joining = years[:, None] - years + 1
         remaining = self._interpolation[years] @ cast(Array, self.by_generation("heads"))
         staying = xp.take(remaining, years * SPAN + np.clip(since_joining, 0, SPAN - 1)) * (since_joining > 0)
-        todays_members = xp.onward(self.members("heads") + np.zeros(SPAN), years + 1)
+        todays_members = xp.entry_or_nearest(self.members("heads") + np.zeros(SPAN), years + 1)
         wanted = self.members("in_service") * xp.exp(xp.running_sum(growth[: len(years)])) - todays_members
-        held = holding[years]
+        held = headcount_fixed[years]
         return xp.solve(
             xp.where(held[:, None], staying, np.eye(len(years))), xp.where(held, wanted, level[: len(years)])
         )

@@ -84,7 +84,7 @@ class Earnings:
     @cached_property
     def _career_revaluation(self) -> Array:
         table = self.table
-        return table.outlook.by_year(
+        return table.outlook.from_basis_in_force(
             lambda basis: xp.log1p(basis.economy.career_revaluation), table.batch, table.steps.years
         )
 

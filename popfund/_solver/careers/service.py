@@ -37,7 +37,7 @@ class Attribution(NamedTuple):
     wholly_earned: Flows
 
 
-class Service:
+class CareerAwards:
     def __init__(
         self,
         earnings: Earnings,
@@ -61,9 +61,9 @@ class Service:
         self.flows = self.flows_of(self.routes)
         self._attributions: dict[str, Attribution] = {}
 
-    def holding(self, holdings: Holdings) -> "Service":
+    def with_holdings(self, holdings: Holdings) -> "CareerAwards":
         """The same careers, for a member with other holdings."""
-        return Service(self.earnings, holdings, self.tables, self.transfer)
+        return CareerAwards(self.earnings, holdings, self.tables, self.transfer)
 
     def spreads(self, holding: str) -> bool:
         """Whether entry age's level cost is on a stated holding. Members' balances are as expected."""
@@ -71,17 +71,17 @@ class Service:
         return is_benefit and self.benefit.entry_age_terms == "member"
 
     @property
-    def for_entry_age(self) -> "Service":
+    def for_entry_age(self) -> "CareerAwards":
         return self._on_other_terms or self  # not stored: a cycle would keep the arrays for longer
 
     @cached_property
-    def _on_other_terms(self) -> "Service | None":
+    def _on_other_terms(self) -> "CareerAwards | None":
         if self.benefit.entry_age_terms == "ultimate":
             new_service = self.member._replace(earlier_service={})
-            return Service(self.earnings, Holdings(), self.tables, self.transfer, new_service)
+            return CareerAwards(self.earnings, Holdings(), self.tables, self.transfer, new_service)
         if self.holdings.balance is None or self.spreads("balance"):
             return None
-        return self.holding(self.holdings._replace(balance=None))
+        return self.with_holdings(self.holdings._replace(balance=None))
 
     def routes_of(self, exits: Mapping[str, Array]) -> dict[str, Array]:
         return leaving.routes(self.benefit, self.member.position, self.table.ages, self.tables, exits)
@@ -103,7 +103,7 @@ class Service:
     def payroll(self) -> Flows:
         return self._base(self.member.pay, PAY_IN_DROP)
 
-    def find_base(self) -> tuple[Flows, Flows]:
+    def precompute_payroll(self) -> tuple[Flows, Flows]:
         """Ahead of a loop that JAX traces, so that they are not worked out in every turn of it."""
         return self.payroll, self.contributions
 

@@ -58,7 +58,7 @@ class ServiceTable:
 
         forces = self._by_cause(lambda each: exits.forces(each, self.now))
         self.force = xp.total(forces.values())
-        self.pay_rise = outlook.by_year(self._pay_rise, batch, steps.years) * self.now.joined
+        self.pay_rise = outlook.from_basis_in_force(self._pay_rise, batch, steps.years) * self.now.joined
         if self.yearly:
             (log_survival,) = characteristics.log_survival([self.force], steps)
             self.pay = xp.exp(xp.sum_before(self.pay_rise))
@@ -91,7 +91,7 @@ class ServiceTable:
         causes = dict.fromkeys(cause for by_cause in by_basis.values() for cause in by_cause)
 
         def each_year(cause: str) -> Array:
-            return self.outlook.by_year(
+            return self.outlook.from_basis_in_force(
                 lambda basis: by_basis[id(basis)].get(cause, 0.0), self.batch, self.steps.years
             )
 

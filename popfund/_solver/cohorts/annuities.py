@@ -131,7 +131,7 @@ class Annuities:
         start = self._usual_start()
         offset = abs(period) / 2 if start is None else (start + TOLERANCE) % abs(period) - TOLERANCE
         return cohorts.discount * across_segments(
-            self.steps, period, offset, xp.onward(jumps, cohorts.calendar)
+            self.steps, period, offset, xp.entry_or_nearest(jumps, cohorts.calendar)
         )
 
     def _usual_start(self) -> StepGrid | float | None:

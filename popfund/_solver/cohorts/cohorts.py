@@ -124,7 +124,7 @@ class Cohorts:
         return xp.padded(values, (*values.shape[:2], self.steps.years))
 
     def by_year(self, look_up: Callable[[Basis], Number]) -> Array:
-        return self.outlook.by_year(look_up, self.batch, self.steps.years)
+        return self.outlook.from_basis_in_force(look_up, self.batch, self.steps.years)
 
     def clock(self, time: StepGrid) -> StepGrid:
         """The years of pension increases up to a time."""
@@ -165,7 +165,10 @@ class Cohorts:
         names = lives_in_payment(self.basis, self.batch, self.status)
         names += ["deferred"] * (self.status in (*SERVING, *DEFERRED))
         table_of = {name: self._table_of(name) for name in names}
-        forces = {table: self._force_of(name) for table, name in {t: n for n, t in table_of.items()}.items()}
+        forces = {}
+        for name, table in table_of.items():
+            if table not in forces:
+                forces[table] = self._force_of(name)
         in_service = self._forces_in_service()
         excess = [] if in_service is None else [in_service[0] - in_service[1]]
         logs = characteristics.log_survival([*forces.values(), *excess], self.steps)
@@ -176,7 +179,9 @@ class Cohorts:
         }
         if in_service is None:
             return lives, None
-        return lives, Improvement(logs[-1], 1 + xp.ratio(excess[0], in_service[1]))
+        _, shared_force = in_service
+        log_excess = logs[len(forces)]
+        return lives, Improvement(log_excess, 1 + xp.ratio(excess[0], shared_force))
 
     def _table_of(self, life: str) -> tuple[str, ...]:
         if life == "spouse":

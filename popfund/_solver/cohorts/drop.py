@@ -146,7 +146,7 @@ class Accounts:
         return deposits * grown * (self.exit < 1)
 
 
-class Earned(NamedTuple):
+class PayInDrop(NamedTuple):
     """Participants' pay by year."""
 
     cash: CohortsByYear
@@ -190,10 +190,10 @@ class Participation:
         multiples = entering * self.per_entrant
         return self.annuities.flowing.placed_at(multiples, None) - self.steps.placed_at(multiples, self.exit)
 
-    def earned(self, entering: AlongCohorts) -> Earned:
+    def earned(self, entering: AlongCohorts) -> PayInDrop:
         changes = self._changes(entering)
         in_force = self.steps.in_force(changes)
-        return Earned(
+        return PayInDrop(
             cash=yearly_totals(in_force * self.level * self.steps.weight),
             valued=yearly_totals(in_force * self.masses) / self.cohorts.discount_by_year,
             rate=xp.sum_before(yearly_totals(changes)) * self.steps.by_year(self.level),

@@ -42,7 +42,11 @@ class Flowing:
         return self.starts + abs(self.period) * whole
 
     def masses(self, stream: Stream, interest: Number) -> AlongCohorts:
-        """Instalments are replaced by the flow that is worth as much (Euler and Maclaurin's series)."""
+        """Instalments are replaced by the flow that is worth as much (Euler and Maclaurin's series).
+
+        With x the decay in one period, the factor is x / (1 - exp(-x)) = 1 + x/2 + x^2/12, to x^4/720.
+        The period is negative for payment in arrears.
+        """
         period = self.period
         # Nobody is paid on the day that the table ends.
         end = (

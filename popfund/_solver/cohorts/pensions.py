@@ -53,7 +53,8 @@ class Pensions:
         return self._participation[award.kind]
 
     def start_age(self, award: Award) -> np.ndarray:
-        return np.nan_to_num(self.cohorts.personal.get("start_age", np.nan), nan=award.start)
+        in_file = self.cohorts.personal.get("start_age", np.asarray(np.nan))
+        return np.where(np.isnan(in_file), np.asarray(award.start, float), in_file)
 
     def _deferment(self, award: Award) -> Deferment:
         key = Award(award.kind, start=award.start, married=award.married)

@@ -147,7 +147,7 @@ def _on_lives(
     entry_cell = xp.maximum((entry_age[:, None] - TOLERANCE > edges).sum(axis=1) - 1, 0)
     entry_place = (entry_age - xp.take(edges, entry_cell)) / xp.take(mesh.width(cells), entry_cell) - 0.5
     places = (cohort * len(cells) + entry_cell) * 2 + (age_place < entry_place - TOLERANCE)
-    terms = monomials(mass * in_batch, age_place, entry_place, mesh.order)
+    terms = monomials(mass * in_batch, age_place, entry_place, mesh.order)  # type: ignore[arg-type]
     moments = xp.stack([xp.add_up(term, places, cohorts * len(cells) * 2) for term in terms])
     by_cell = (
         moments.reshape(-1, cohorts * len(cells), 2).transpose(1, 2, 0).reshape(cohorts * len(cells), -1)

@@ -38,7 +38,7 @@ class Holder:
         field = "balance" if self.holding == "balance" else "pension"
         already = getattr(held, field)
         more: Holdings = held._replace(**{field: self._extra(path) + (0.0 if already is None else already)})
-        return self.plain.awarded_by(self.plain.service.holding(more))
+        return self.plain.awarded_by(self.plain.service.with_holdings(more))
 
     @cached_property
     def extra(self) -> CareersByYear:
@@ -58,11 +58,14 @@ class Holder:
         return self._holding_more(shape), multiple
 
     def benefits_from_entry(self, cause: str | None) -> ByLife:
-        """What entry age spreads over the career."""
+        """What entry age spreads over the career: the formula's benefits, past and future.
+
+        A holding adds its own future benefits, and those that it would have brought before today.
+        """
         today = Today(self.plain, cause)
         service = self.plain.service
-        level = service.for_entry_age
-        value = today.past(level.flows) + today.future(level.flows)
+        flows = service.for_entry_age.flows
+        value = today.past(flows) + today.future(flows)
         if self.holding is None or not service.spreads(self.holding):
             return value
         earlier, multiple = self._in_the_past
@@ -108,9 +111,9 @@ class Holders:
         for holding in self.followed:
             if holding in weights:
                 holder = self.holding_more(holding)
-                holding_more = (weights[holding] - members * today(service.held(holding))) / today(
+                extra_members = (weights[holding] - members * today(service.held(holding))) / today(
                     holder.extra
                 )
-                plain = plain - holding_more
-                yield holder.workforce, holding_more * self.plain.per_head
+                plain = plain - extra_members
+                yield holder.workforce, extra_members * self.plain.per_head
         yield self.plain, plain * self.plain.per_head

@@ -19,7 +19,7 @@ from popfund._solver.values.flows import paid_by_time
 from popfund._solver.values.wanted import Solved, Wanted, added_up
 
 Held = dict[Award, Number]  # for each 1 of an amount
-IN_PAYMENT = {"disabled": Award("disability", "disability"), "survivors": Award("survivor", "survivor")}
+AWARD_BY_STATUS = {"disabled": Award("disability", "disability"), "survivors": Award("survivor", "survivor")}
 
 
 def pensions_of(batch: Batch, status: str, outlook: Outlook, assumed: Pensions | None = None) -> Pensions:
@@ -36,7 +36,7 @@ def pensions_of(batch: Batch, status: str, outlook: Outlook, assumed: Pensions |
 def usual_award(cohorts: Cohorts) -> Award:
     if cohorts.status in DEFERRED:
         return Award("retirement", "withdrawal", start=cohorts.basis.benefit.deferred_starts[0].age)
-    return IN_PAYMENT.get(
+    return AWARD_BY_STATUS.get(
         cohorts.status, Award("retirement", "retirement", drop="drop_years" in cohorts.personal)
     )
 

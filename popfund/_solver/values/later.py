@@ -15,7 +15,7 @@ from popfund._rules.formula import Holdings
 from popfund._rules.member import Award
 from popfund._solver.careers import holdings
 from popfund._solver.careers.earnings import Earnings
-from popfund._solver.careers.service import PAY_IN_DROP, Service
+from popfund._solver.careers.service import PAY_IN_DROP, CareerAwards
 from popfund._solver.cohorts.cohorts import SPAN
 from popfund._solver.values import flows
 from popfund._solver.values.dates import Anniversaries, Today
@@ -69,7 +69,7 @@ def afresh(
         stated = {holding: actual.service.held(holding)[phase, 0, year][..., None] for holding in held}
         then = holdings.stated_in_year(earnings, stated, year[..., None]) if held else Holdings()
         workforce = assumed.awarded_by(
-            Service(earnings, then, assumed.service.tables, assumed.service.transfer)
+            CareerAwards(earnings, then, assumed.service.tables, assumed.service.transfer)
         )
         for name, values in _one_member(Holder(workforce), Anniversaries(workforce), methods).items():
             blank = np.zeros((len(year), table.steps.years, 1, 1))

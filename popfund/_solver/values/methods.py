@@ -3,14 +3,14 @@
 from popfund import _algebra as xp
 from popfund._algebra import Array
 from popfund._axes import ByLife
-from popfund._solver.careers.service import Flows, Service
+from popfund._solver.careers.service import CareerAwards, Flows
 from popfund._solver.values.dates import Dates, Today
 from popfund._solver.values.holders import Holder
 
 ENTRY_AGE = ("entry_age", "entry_age_level_amount")
 
 
-def base_of(service: Service, method: str) -> Flows:
+def base_of(service: CareerAwards, method: str) -> Flows:
     """What an entry age cost is charged on."""
     return service.payroll if method == "entry_age" else service.years_served
 
@@ -24,7 +24,7 @@ class Costs:
         self.dates = dates
         self.cause = cause
         self.benefits = dates.future(self.service.flows)
-        self._whole_benefit = dates if cause is None else Today(holder.plain)
+        self._dates_for_all_causes = dates if cause is None else Today(holder.plain)
         self._rates: dict[str, ByLife] = {}
         self._from_entry: ByLife | None = None
         self._per_unit: dict[str, list[Array]] = {}
@@ -49,7 +49,7 @@ class Costs:
     def liability(self, method: str) -> Array:
         dates = self.dates
         if method in ENTRY_AGE:
-            future_base = self._whole_benefit.future(base_of(self.holder.plain.service, method))
+            future_base = self._dates_for_all_causes.future(base_of(self.holder.plain.service, method))
             return self.benefits - dates.of_lives(self.level_rate(method)) * future_base
         divided, wholly_earned = self.service.attribution(method)
         earned = (
@@ -62,7 +62,7 @@ class Costs:
         """The coming year's normal cost, valued at its start."""
         dates = self.dates
         if method in ENTRY_AGE:
-            coming_base = self._whole_benefit.coming_year(base_of(self.holder.plain.service, method))
+            coming_base = self._dates_for_all_causes.coming_year(base_of(self.holder.plain.service, method))
             return dates.of_lives(self.level_rate(method)) * coming_base
         # A whole year's accrual for those who stay, and up to their exit for the rest.
         divided, wholly_earned = self.service.attribution(method)

@@ -9,7 +9,7 @@ from popfund._algebra import Array
 from popfund._arrays.lives import Weights
 from popfund._rules.member import Award
 from popfund._rules.payments import cash_at_start
-from popfund._solver.careers.service import Service
+from popfund._solver.careers.service import CareerAwards
 from popfund._solver.integration.steps import yearly_totals
 from popfund._solver.values.dates import Today
 from popfund._solver.values.holders import Holder, Holders
@@ -55,7 +55,7 @@ def _benefits_and_costs(holder: Holder, wanted: Wanted) -> dict[str, Array]:
     return values | (_awarded_in_coming_year(holder) if wanted.coming_year else {})
 
 
-def _exits_by(way_out: str, service: Service) -> dict[str, Array]:
+def _exits_by(way_out: str, service: CareerAwards) -> dict[str, Array]:
     """The table's exits, with none but these."""
     exits = service.table.exits.masses.items()
     return {cause: masses * (cause.replace("drop", "retirement") == way_out) for cause, masses in exits}
@@ -73,7 +73,7 @@ def _awarded_in_coming_year(holder: Holder) -> dict[str, Array]:
     return values
 
 
-def _in_cash(service: Service) -> Mapping[Award, Array]:
+def _in_cash(service: CareerAwards) -> Mapping[Award, Array]:
     cash: dict[Award, Array] = {}
     for award, amount in service.amounts.items():
         share = 1.0 if award.kind == "cash" else cash_at_start(service.benefit, award)

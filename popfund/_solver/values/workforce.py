@@ -15,7 +15,7 @@ from popfund._rules.formula import Holdings
 from popfund._rules.member import Award
 from popfund._solver.careers import holdings
 from popfund._solver.careers.earnings import Earnings, members_pay
-from popfund._solver.careers.service import Flows, Service
+from popfund._solver.careers.service import CareerAwards, Flows
 from popfund._solver.careers.table import ServiceTable
 from popfund._solver.cohorts.annuities import GREATEST_LOG
 from popfund._solver.cohorts.cohorts import Cohorts, cuts_for
@@ -48,13 +48,13 @@ def pensions_for_service(batch: Batch, outlook: Outlook, assumed: Pensions | Non
     return Pensions(cohorts, years, assumed)
 
 
-def service_of(batch: Batch, outlook: Outlook, pensions: Pensions) -> Service:
+def service_of(batch: Batch, outlook: Outlook, pensions: Pensions) -> CareerAwards:
     """Members who are solved alone have their own pay and holdings."""
     cuts = cuts_for(batch, outlook, "actives")
     return outlook.recalled_careers("service", batch, cuts, lambda: _service(batch, outlook, pensions, cuts))
 
 
-def _service(batch: Batch, outlook: Outlook, pensions: Pensions, cuts: Cuts) -> Service:
+def _service(batch: Batch, outlook: Outlook, pensions: Pensions, cuts: Cuts) -> CareerAwards:
     table = ServiceTable(batch, outlook, cuts)
     earnings = Earnings(table, members_pay(table))
     used = holdings_used(outlook)
@@ -65,13 +65,13 @@ def _service(batch: Batch, outlook: Outlook, pensions: Pensions, cuts: Cuts) -> 
     }
     held = holdings.stated_in_year(earnings, stated, batch.today[:, None]) if stated else Holdings()
     transfer = Transfer(table.steps, pensions.steps)
-    return Service(earnings, held, Lookups(pensions.assumed, cuts, transfer), transfer)
+    return CareerAwards(earnings, held, Lookups(pensions.assumed, cuts, transfer), transfer)
 
 
 class Workforce:
     """Values are on the service table's own scale, and discounted to year 0: see `dates.py`."""
 
-    def __init__(self, service: Service, pensions: Pensions) -> None:
+    def __init__(self, service: CareerAwards, pensions: Pensions) -> None:
         self.service = service
         self.pensions = pensions
         self.cohorts = pensions.cohorts
@@ -90,7 +90,7 @@ class Workforce:
         self.per_head = xp.exp(xp.minimum(-self.table.today(self.table.log_arriving) - gained, GREATEST_LOG))
         self._prices: dict[tuple[Award, str | None, bool | Span], Array | None] = {}
 
-    def awarded_by(self, service: Service) -> "Workforce":
+    def awarded_by(self, service: CareerAwards) -> "Workforce":
         """The same lives and prices, at another level of pay or with other holdings."""
         other = copy(self)
         other.service = service
