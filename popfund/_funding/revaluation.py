@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array, Number, onward
+from popfund._algebra import Array, Number, entry_or_nearest
 from popfund._arrays.basis import Basis, forward_force
 from popfund._arrays.checks import check
 from popfund._funding import fund
@@ -103,8 +103,8 @@ def _fund_growth(assumed: Timeline, stress: Stress | None, years: int) -> Array:
     calendar = np.arange(years)
     gained = np.zeros(years)
     for first_year, plan in stress.periods if stress else ():
-        earned = onward(forward_force(plan.settings.economy), calendar)
-        gained[first_year:] = (earned - onward(assumed.forward, calendar))[first_year:]
+        earned = entry_or_nearest(forward_force(plan.settings.economy), calendar)
+        gained[first_year:] = (earned - entry_or_nearest(assumed.forward, calendar))[first_year:]
     return assumed.discount[:years] / assumed.discount[1 : years + 1] * np.exp(gained)
 
 
