@@ -190,6 +190,7 @@ def test_the_cache_costs_time_but_never_correctness(tmp_path, monkeypatch, caplo
 
     def compiles():
         programs._slot.cache_clear()
+        programs._say_once.cache_clear()
         caplog.clear()
         assert programs.run(operator.truediv, (), 1_000_000_000.01, 1.0) == 1_000_000_000.01
         return "Compiling" in caplog.text

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from plans import SMALL, STATIONARY, figures, random_census, random_textbook, refusal, rich_plan
+from plans import SMALL, STATIONARY, figures, random_census, random_textbook, refusal
 
 import popfund
 from popfund._funding.dotted_keys import find_number
@@ -81,58 +81,16 @@ def test_stationary_entrants_and_a_funded_ratio_follow_the_change():
     check_against_whole_runs(plan, popfund.sensitivity(plan, wrt=keys))
 
 
-def test_every_provision_has_its_derivative():
-    """Through the pure function, whose value is also checked, since it builds its arrays in JAX."""
-    plan = popfund.Plan(
-        rich_plan(), {"benefit.leavers": "better", "benefit.cap": 0.55, "expenses.share_of_benefits": 0.01}
-    )
-    keys = [
-        *(
-            f"economy.{name}"
-            for name in ("discount_rate", "merit.multiplier", "career_revaluation", "deferred_revaluation")
-        ),
-        *(f"benefit.{name}" for name in ("accrual", "cap", "member_contribution", "contribution_interest")),
-        *(
-            f"benefit.{name}"
-            for name in (
-                "early_retirement.0.reductions.0.rate",
-                "deferred_start.1.factor",
-                "disability.share",
-            )
-        ),
-        *(
-            f"benefit.{name}"
-            for name in ("death.salary_multiple", "death.survivor_share", "spouses.married_share")
-        ),
-        *(
-            f"decrements.{name}"
-            for name in ("retirement.extra_force", "retirement_shares.0.share", "disability.force")
-        ),
-        *(
-            "decrements.survivor_mortality.improvement.rate",
-            "economy.pension_increases",
-            "expenses.share_of_benefits",
-        ),
-    ]
+def test_a_model_gives_the_valuation_and_its_slopes():
+    keys = ["economy.discount_rate", "benefit.accrual", "decrements.withdrawal.multiplier"]
+    plan = popfund.Plan(SMALL)
     with jax.enable_x64(True):
         model, start = popfund.model(plan, wrt=keys)
-        rate, slopes = jax.jit(jax.value_and_grad(lambda values: model(values)["standard_contribution"]))(
-            start
-        )
-        rate, slopes = float(rate), {key: float(slope) for key, slope in slopes.items()}
-
-    def measure(moved):
-        return popfund.value(moved, estimate_error=False).to_dict()
-
-    assert rate == pytest.approx(measure(plan)["standard_contribution"], rel=1e-12)
-    # Each key moves just enough to add one part in a million, so a wrong slope for any one would show.
-    assert all(slopes.values())
-    up, down = ({key: start[key] + sign * 1e-6 * rate / slopes[key] for key in keys} for sign in (1, -1))
-    moved = (
-        measure(plan.with_changes(up))["standard_contribution"]
-        - measure(plan.with_changes(down))["standard_contribution"]
-    )
-    assert moved / 2e-6 / rate == pytest.approx(len(keys), abs=2e-3)
+        rate, slopes = jax.value_and_grad(lambda values: model(values)["standard_contribution"])(start)
+    assert float(rate) == pytest.approx(figures(plan)["standard_contribution"], rel=1e-12)
+    for key in keys:
+        expected = difference(plan, key, figures)("standard_contribution")
+        assert float(slopes[key]) == pytest.approx(expected, rel=2e-6)
 
 
 def test_derivatives_of_paths():

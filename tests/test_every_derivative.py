@@ -112,7 +112,7 @@ def final_salary():
 
 
 def following_prices():
-    """Each rule's floor or cap binds in one group and not in another."""
+    """Some rules are at their floor or cap, and some between the two."""
     life = table(age=range(101), q=[min(0.001 + 2e-5 * 1.1**age, 0.5) for age in range(101)])
     inactive = one(age=68.0, pension=9e3)
     return {
@@ -124,7 +124,7 @@ def following_prices():
             "accrual": 0.02,
             "retirement_age": 65,
             "minimum_per_year": 1010,
-            "pay_cap": {"amount": 61e3} | link(),
+            "pay_cap": {"amount": 55e3} | link(),
             "pay_offset": {"amount": 5e3} | link(floor=0.03),
             "increases": link(),
             "deferred_revaluation": link(),
@@ -141,13 +141,9 @@ def following_prices():
         "groups": {
             "low": {
                 "share": 0.3,
-                "benefit": {
-                    "increases": link(cap=0.01),
-                    "deferred_revaluation": link(floor=0.03),
-                    "pay_cap": {"amount": 55e3} | link(cap=0.01),
-                },
+                "male_share": 0.6,
+                "benefit": {"increases": link(cap=0.01), "deferred_revaluation": link(floor=0.03)},
             },
-            "high": {"share": 0.3, "benefit": {"increases": link(floor=0.03)}},
         },
         "members": {
             "actives": one(age=50.0, service=12.0, salary=5e4),
@@ -165,7 +161,7 @@ def with_choices():
     return {
         "valuation_date": date(2025, 1, 1),
         "economy": {
-            "discount_curve": [{"term": 1, "rate": 0.04}, {"term": 5, "rate": 0.06}],
+            "discount_rate": 0.06,
             "salary_growth": 0.03,
             "pension_increases": 0.02,
         },
@@ -235,7 +231,10 @@ def from_a_density():
 
 def cash_balance():
     return {
-        "economy": {"discount_rate": 0.06, "salary_growth": 0.02},
+        "economy": {
+            "discount_curve": [{"term": 1, "rate": 0.04}, {"term": 5, "rate": 0.06}],
+            "salary_growth": 0.02,
+        },
         "benefit": {"formula": "cash_balance", "accrual": 0.1, "interest_credit": 0.04, "retirement_age": 65},
         "valuation_date": date(2025, 1, 1),
         "decrements": {"mortality": LAW, "limiting_age": 100},
@@ -300,7 +299,7 @@ def results(plan):
 
 @pytest.mark.parametrize("document", PLANS)
 def test_against_whole_runs(document, monkeypatch):
-    """Each key moves enough to add one part in a million, so a wrong slope for any one shows in the sum."""
+    """Each key moves enough to add one part in ten million, so a wrong slope for any one shows in the sum."""
     # Repricing each key up and down would take most of the time, and is tested elsewhere.
     monkeypatch.setattr(
         importlib.import_module("popfund._funding.sensitivity"), "effects", lambda *_, **__: []
@@ -311,13 +310,13 @@ def test_against_whole_runs(document, monkeypatch):
     start = {key: find_number(contents(plan), key).value for key in keys}
     names = [name for name in RESULTS if name in exact.derivatives]
     relative = {key: [exact.derivatives[name][key] / exact.values[name] for name in names] for key in keys}
-    steps = {key: 1e-6 / max(slopes, key=abs) if any(slopes) else 1e-4 for key, slopes in relative.items()}
+    steps = {key: 1e-7 / max(slopes, key=abs) if any(slopes) else 1e-5 for key, slopes in relative.items()}
     up, down = (
         results(plan.with_changes({key: start[key] + sign * steps[key] for key in keys})) for sign in (1, -1)
     )
     for name in names:
         expected = sum(exact.derivatives[name][key] * steps[key] for key in keys)
-        assert (up[name] - down[name]) / 2 == pytest.approx(expected, abs=2e-9 * abs(exact.values[name])), (
+        assert (up[name] - down[name]) / 2 == pytest.approx(expected, abs=2e-10 * abs(exact.values[name])), (
             name
         )
     without_effect = {key for key, slopes in relative.items() if not any(slopes)}

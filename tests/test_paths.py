@@ -119,7 +119,10 @@ def test_a_frozen_pension_follows_prices_and_not_pay():
 
 
 def test_the_public_example_on_a_path():
-    unshared = popfund.Plan(popfund.example("public"), {"sharing": None, "risk": None})
+    """On a few of its actives, since a stress on the whole grid takes over a minute."""
+    few = {"age": [31.5, 48.0, 58.5], "service": [4.0, 20.0, 27.5], "salary": [5e4, 7e4, 8e4]}
+    changes = {"sharing": None, "risk": None, "entrants": None, "members.actives": few}
+    unshared = popfund.Plan(popfund.example("public"), changes)
     assert max(gaps(unshared, 6, count=2, length=2).values()) < STANDARD
 
 

@@ -88,7 +88,7 @@ def test_a_scenario_files_other_columns(tmp_path):
 def test_an_interrupted_run_resumes_unless_its_inputs_changed(tmp_path, monkeypatch):
     plan, journal, worked = copy_of_small(tmp_path), tmp_path / "journal", []
     real = workers.outcome
-    monkeypatch.setattr(workers, "outcome", lambda *arguments: worked.append(1) or real(*arguments))
+    monkeypatch.setattr(workers, "outcome", lambda *given, **named: worked.append(1) or real(*given, **named))
 
     def stop_at_two(done, total):
         if done == 2:
@@ -181,7 +181,7 @@ def test_a_rate_of_nearly_one_in_yearly_steps_makes_no_members():
         "timing": {"steps": "yearly"},
         "economy": {"discount_rate": 0.0},
         "benefit": {"formula": "flat", "accrual": 1.0, "retirement_age": 65},
-        "decrements": {"mortality": {"force": 0.01}, "withdrawal": {"force": 5.0, "multiplier": 2}},
+        "decrements": {"mortality": {"force": 0.01}, "withdrawal": {"force": 5.0, "extra_force": 5.0}},
         "members": {"actives": {"age": [40], "service": [10]}},
         "fund": {"assets": 0},
     }

@@ -14,7 +14,7 @@ from popfund._solver.integration import characteristics
 from popfund._solver.integration.steps import year_starts
 
 # Years. How fast a benefit grows today is read from the rules this much later, to about 1e-7 of itself.
-INSTANT = 1e-6
+INSTANT = 1e-5  # years; any shorter, and rounding shows in the slope
 
 
 class Earnings:

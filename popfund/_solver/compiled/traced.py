@@ -101,19 +101,11 @@ class Traced(Generic[Input]):
 
     def __call__(self, values: Mapping[Input, Array]) -> dict[str, Array]:
         """At other inputs, which may be those of a caller's own transforms."""
-        inside_jit = isinstance(jnp.zeros(()) + 0, jax.core.Tracer)  # which then chooses how to compile
-        shared = _shared(self._name, inside_jit)
+        shared = _shared(self._name)
         if shared.function is None:
-            shared.function = jax.jit(
-                self._function, compiler_options=None if inside_jit else programs.quick_options()
-            )
-        return dict(
-            zip(
-                self.outputs,
-                shared.function(*self._constants, *(values[name] for name in self.used)),
-                strict=True,
-            )
-        )
+            shared.function = jax.jit(self._function)
+        outputs = shared.function(*self._constants, *(values[name] for name in self.used))
+        return dict(zip(self.outputs, outputs, strict=True))
 
 
 class _Shared:
@@ -121,7 +113,7 @@ class _Shared:
 
 
 @lru_cache(maxsize=64)
-def _shared(name: str, inside_jit: bool) -> _Shared:
+def _shared(name: str) -> _Shared:
     return _Shared()
 
 
