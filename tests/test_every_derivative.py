@@ -70,7 +70,7 @@ def final_salary():
             "death": {
                 "salary_multiple": 1.5,
                 "survivor_share": 0.5,
-                "minimum_share_of_pay": 0.17,
+                "minimum_share_of_pay": 0.1737,
                 "deferred_survivor_share": 0.5,
             },
             "duty_death": {
