@@ -141,9 +141,7 @@ def derivatives() -> None:
             cache = Path(scratch) / name
             command = (*POPFUND, "sensitivity", popfund.example(name))
             _once(f"First `sensitivity` on {name}", command, cache, first)
-            _once(
-                "  after editing a number", (*command, "--set", "economy.discount_rate=0.061"), cache, again
-            )
+            _once("  after editing a number", (*command, "--set", "benefit.accrual=0.016"), cache, again)
             script = (sys.executable, "-c", FIRST_GRADIENT, name)
             _once(
                 f"First gradient through `model` on {name}", script, Path(scratch) / f"{name}-model", gradient
