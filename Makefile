@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-slow lint docs
 
 demo: .venv/installed
 	mkdir -p demo
@@ -11,6 +11,9 @@ demo: .venv/installed
 
 test: .venv/ready
 	$(BIN)/pytest
+
+test-slow: .venv/ready
+	$(BIN)/pytest -m slow
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -212,6 +212,7 @@ def test_the_cache_costs_time_but_never_correctness(tmp_path, monkeypatch, caplo
         assert [compiles(), compiles()] == [True, True]
 
 
+@pytest.mark.slow
 def test_jaxs_own_cache_does_no_harm(tmp_path):
     """A program that JAX took from its own cache cannot be stored again and still run."""
     for cache in ("first", "second", "second"):

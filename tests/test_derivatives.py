@@ -69,6 +69,7 @@ def test_default_derivatives(seed, changes):
     assert "Life expectancy at retirement +1 year" in repr(found)
 
 
+@pytest.mark.slow
 def test_stationary_entrants_and_a_funded_ratio_follow_the_change():
     plan = random_textbook(2).with_changes({"entrants.surplus": 0.5, "fund.funded_ratio": 0.8})
     keys = [

@@ -297,6 +297,7 @@ def results(plan):
     return row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("document", PLANS)
 def test_against_whole_runs(document, monkeypatch):
     """Each key moves enough to add one part in ten million, so a wrong slope for any one shows in the sum."""

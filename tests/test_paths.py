@@ -126,6 +126,7 @@ def test_the_public_example_on_a_path():
     assert max(gaps(unshared, 6, count=2, length=2).values()) < STANDARD
 
 
+@pytest.mark.slow
 def test_a_real_system_on_a_path(shared):
     folder = shared / "plans/texas-teachers-2024"
     changes = {"folder": folder, "economy.inflation": 0.023, "benefit.increases.inflation_share": 0.5}

@@ -38,6 +38,7 @@ def test_real_systems_are_read_whole_and_without_a_warning(shared, name):
     assert found.membership["actives"]["count"] == pytest.approx(actives, abs=1)
 
 
+@pytest.mark.slow
 def test_floridas_drop_liability(shared):
     participants = {"members.actives": None, "members.file": None, "members.statuses": None}
     found = popfund.value(real.plan(shared / "plans/florida-2022", participants), estimate_error=False)

@@ -100,6 +100,7 @@ def test_search_and_life_expectancy():
     assert shown["life_expectancy"][64] == pytest.approx(curtate + 0.5, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_whole_library_loads_or_is_refused_with_a_reason():
     loaded = 0
     catalogue = soa.catalogue()
