@@ -90,14 +90,12 @@ def _digest(jaxpr: core.Jaxpr, seen: dict[int, str], primitives: set[str]) -> st
 
 def _described(value: object, seen: dict[int, str], primitives: set[str]) -> object:
     """Equal in every process for equal values."""
-    if isinstance(value, core.ClosedJaxpr):
-        return _described(value.jaxpr, seen, primitives), [
-            _described(np.asarray(c), seen, primitives) for c in value.consts
-        ]
-    if isinstance(value, core.Jaxpr):
-        if id(value) not in seen:
-            seen[id(value)] = _digest(value, seen, primitives)
-        return seen[id(value)]
+    if isinstance(value, core.ClosedJaxpr | core.Jaxpr):  # one class from JAX 0.12, and two before
+        jaxpr = getattr(value, "jaxpr", value)
+        if id(jaxpr) not in seen:
+            seen[id(jaxpr)] = _digest(jaxpr, seen, primitives)
+        constants = [np.asarray(constant) for constant in getattr(value, "consts", ())]
+        return seen[id(jaxpr)], _described(constants, seen, primitives)
     if isinstance(value, tuple | list):
         return [_described(part, seen, primitives) for part in value]
     if hasattr(value, "shape") and hasattr(value, "dtype") and hasattr(value, "__array__"):

@@ -15,7 +15,7 @@ from popfund._solver.compiled import store
 
 _log = logging.getLogger("popfund")
 # Programs that are run only a few times compile sooner with less tuning.
-QUICK_TO_COMPILE = {
+QUICK_TO_COMPILE: dict[str, Any] = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
@@ -77,14 +77,17 @@ def lower(function: Function, leaves: list[np.ndarray]) -> jax.stages.Lowered:
 
 
 @lru_cache(maxsize=1)
-def quick_options() -> dict[str, object] | None:
-    """None where this version of XLA does not know them."""
-    try:
-        jax.jit(lambda: 0.0).lower().compile(QUICK_TO_COMPILE)  # type: ignore[arg-type]
-    except Exception as error:
-        _log.debug("Compiling with XLA's own settings: %s", error)
-        return None
-    return dict(QUICK_TO_COMPILE)
+def quick_options() -> dict[str, Any]:
+    """Those that this version of XLA knows."""
+    trivial = jax.jit(lambda: 0.0).lower()
+    known = {}
+    for option, value in QUICK_TO_COMPILE.items():
+        try:
+            trivial.compile({option: value})
+            known[option] = value
+        except Exception as error:
+            _log.debug("Compiling without %s: %s", option, error)
+    return known
 
 
 def _load_or_compile(key: Hashable, function: Function, leaves: list[np.ndarray], *, quick: bool) -> Function:
@@ -103,7 +106,7 @@ def _load_or_compile(key: Hashable, function: Function, leaves: list[np.ndarray]
             _log.debug("A stored program did not run: %s", error)
     _say_once("Compiling the solver; later runs reuse it.")
     with _without_jax_cache():
-        program = lower(function, leaves).compile(quick_options() if quick else None)  # type: ignore[arg-type]
+        program = lower(function, leaves).compile(quick_options() if quick else None)
     try:
         from jax.experimental.serialize_executable import serialize
 
