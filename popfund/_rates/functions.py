@@ -1,4 +1,7 @@
-"""Terms of the model that a program gives as functions of JAX's arrays."""
+"""Terms of the model that a program gives as functions of JAX's arrays.
+
+What is cached here is keyed by a `UserFunction`, so it lasts for one call to popfund.
+"""
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping
@@ -13,6 +16,7 @@ from popfund._algebra import Array, Number
 from popfund._errors import InputError
 
 CHUNK = 8192  # points at a time, so that each function is compiled once
+TRACED_AS = "users_function"  # the name that marks it within a trace
 Formula = Callable[..., object]
 
 
@@ -161,6 +165,7 @@ def _vectorised(formula: Formula) -> Callable[..., Array]:
     def at_one_point(point: list[Array], parameters: dict[str, Array]) -> Array:
         return jax.numpy.asarray(formula(*point, **parameters), float)
 
+    at_one_point.__name__ = TRACED_AS
     return jax.jit(jax.vmap(at_one_point, (0, None)))
 
 

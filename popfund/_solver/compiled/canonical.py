@@ -5,7 +5,10 @@ what is left is named by a digest. Two parts of a plan, or two plans whose numbe
 same name exactly when they do the same operations on arrays of the same shapes.
 """
 
+from __future__ import annotations  # so that a name which JAX drops fails in use, where that is caught
+
 import hashlib
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,10 +16,11 @@ import numpy as np
 from jax.extend import core
 
 from popfund._algebra import Array
+from popfund._rates.functions import TRACED_AS
 
 
 class Canonical(NamedTuple):
-    name: str
+    name: str | None  # None where the trace does not show all that the calculation does
     function: Callable[..., list[Array]]  # of the constants, then the inputs that are used
     constants: list[np.ndarray]
     inputs: list[int]  # their places among those of the trace
@@ -51,10 +55,15 @@ def canonical(traced: core.ClosedJaxpr) -> Canonical:
     bare = jaxpr.replace(
         constvars=[], invars=arguments, eqns=equations, outvars=outputs, debug_info=debug_info
     )
-    primitives: set[str] = set()
-    name = _digest(bare, {}, primitives)
-    function = core.jaxpr_as_fun(core.ClosedJaxpr(bare, []))
-    return Canonical(name, function, [*constants.values()], [*inputs.values()], "lu" in primitives)
+    reader = _Reader()
+    digest = reader.digest(bare, in_users_function=False)
+    return Canonical(
+        name=None if reader.met_users_code else digest,
+        function=core.jaxpr_as_fun(core.ClosedJaxpr(bare, [])),
+        constants=[*constants.values()],
+        inputs=[*inputs.values()],
+        solves_equations="lu" in reader.primitives,
+    )
 
 
 def _needed(jaxpr: core.Jaxpr) -> list[core.JaxprEqn]:
@@ -68,39 +77,61 @@ def _needed(jaxpr: core.Jaxpr) -> list[core.JaxprEqn]:
     return needed[::-1]
 
 
-def _digest(jaxpr: core.Jaxpr, seen: dict[int, str], primitives: set[str]) -> str:
-    numbers: dict[int, int] = {}
+class _Reader:
+    """Describes a trace in a way that is the same in every process.
 
-    def named(values: Sequence[core.Var | core.Literal]) -> list[object]:
-        return [
-            _described(value.val, seen, primitives)
-            if isinstance(value, core.Literal)
-            else numbers.setdefault(id(value), len(numbers))
-            for value in values
-        ]
+    A trace can also hold Python that JAX runs later, such as a rule for a derivative. That cannot be
+    described. The store's key covers our own and the libraries', but nothing covers a user's.
+    """
 
-    arguments = [*jaxpr.constvars, *jaxpr.invars]
-    lines: list[object] = [named(arguments), [str(value.aval) for value in arguments]]
-    for equation in jaxpr.eqns:
-        primitives.add(equation.primitive.name)
-        parameters = [(name, _described(value, seen, primitives)) for name, value in equation.params.items()]
-        lines.append((equation.primitive.name, parameters, named(equation.invars), named(equation.outvars)))
-    return hashlib.sha256(repr([*lines, named(jaxpr.outvars)]).encode()).hexdigest()
+    def __init__(self) -> None:
+        self.primitives: set[str] = set()
+        self.met_users_code = False
+        self._digests: dict[tuple[int, bool], str] = {}
 
+    def digest(self, jaxpr: core.Jaxpr, *, in_users_function: bool) -> str:
+        key = id(jaxpr), in_users_function
+        if key not in self._digests:
+            lines = self._lines(jaxpr, in_users_function)
+            self._digests[key] = hashlib.sha256(repr(lines).encode()).hexdigest()
+        return self._digests[key]
 
-def _described(value: object, seen: dict[int, str], primitives: set[str]) -> object:
-    """Equal in every process for equal values."""
-    if isinstance(value, core.ClosedJaxpr | core.Jaxpr):  # one class from JAX 0.12, and two before
-        jaxpr = getattr(value, "jaxpr", value)
-        if id(jaxpr) not in seen:
-            seen[id(jaxpr)] = _digest(jaxpr, seen, primitives)
-        constants = [np.asarray(constant) for constant in getattr(value, "consts", ())]
-        return seen[id(jaxpr)], _described(constants, seen, primitives)
-    if isinstance(value, tuple | list):
-        return [_described(part, seen, primitives) for part in value]
-    if hasattr(value, "shape") and hasattr(value, "dtype") and hasattr(value, "__array__"):
-        array = np.asarray(value)
-        return array.shape, array.dtype.name, hashlib.sha256(array.tobytes()).hexdigest()
-    text = repr(value)
-    # What shows only an address is code, such as a rule for a derivative, and the cache's key covers that.
-    return type(value).__name__ if " at 0x" in text or type(value).__name__ == "WrappedFun" else text
+    def _lines(self, jaxpr: core.Jaxpr, in_users_function: bool) -> list[object]:
+        numbers: dict[int, int] = {}
+
+        def named(values: Sequence[core.Var | core.Literal]) -> list[object]:
+            return [
+                self._described(value.val, in_users_function)
+                if isinstance(value, core.Literal)
+                else numbers.setdefault(id(value), len(numbers))
+                for value in values
+            ]
+
+        arguments = [*jaxpr.constvars, *jaxpr.invars]
+        lines: list[object] = [named(arguments), [str(value.aval) for value in arguments]]
+        for equation in jaxpr.eqns:
+            primitive = equation.primitive.name
+            self.primitives.add(primitive)
+            is_users = in_users_function or equation.params.get("name") == TRACED_AS
+            if is_users and re.search("custom|callback", primitive):
+                self.met_users_code = True
+            parameters = [(name, self._described(value, is_users)) for name, value in equation.params.items()]
+            lines.append((primitive, parameters, named(equation.invars), named(equation.outvars)))
+        return [*lines, named(jaxpr.outvars)]
+
+    def _described(self, value: object, in_users_function: bool) -> object:
+        if isinstance(value, core.ClosedJaxpr | core.Jaxpr):  # one class in JAX 0.12, and two in 0.10
+            constants = [np.asarray(constant) for constant in getattr(value, "consts", ())]
+            jaxpr = value.jaxpr if isinstance(value, core.ClosedJaxpr) else value
+            digest = self.digest(jaxpr, in_users_function=in_users_function)
+            return digest, self._described(constants, in_users_function)
+        if isinstance(value, tuple | list):
+            return [self._described(part, in_users_function) for part in value]
+        if hasattr(value, "shape") and hasattr(value, "dtype") and hasattr(value, "__array__"):
+            array = np.asarray(value)
+            return array.shape, array.dtype.name, hashlib.sha256(array.tobytes()).hexdigest()
+        text = repr(value)
+        shows_only_an_address = " at 0x" in text or type(value).__name__ == "WrappedFun"
+        if in_users_function and shows_only_an_address:
+            self.met_users_code = True
+        return type(value).__name__ if shows_only_an_address else text

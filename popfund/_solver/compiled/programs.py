@@ -4,7 +4,7 @@ import logging
 import pickle
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -30,20 +30,66 @@ def solver_settings() -> Iterator[None]:
         yield
 
 
-class _Slot:
-    """Where a program is kept once it has been loaded."""
+class Program:
+    """A function, compiled for arrays of one shape when first called. Without a key it is not stored."""
 
-    def __init__(self) -> None:
-        self.program: Function | None = None
-        self.lock = threading.Lock()
+    def __init__(self, key: Hashable | None = None) -> None:
+        self._key = key
+        self._compiled: Function | None = None
+        self._lock = threading.Lock()
+
+    def run(self, function: Function, calls: Sequence[list[np.ndarray]], *, quick: bool = False) -> list[Any]:
+        """`quick` spends less on compiling."""
+        done = []
+        with solver_settings():
+            with self._lock:
+                if self._compiled is None:
+                    self._compiled, first = self._loaded(calls[0]) or self._made(function, calls[0], quick)
+                    done.append(first)
+            return done + [_called(self._compiled, leaves) for leaves in calls[len(done) :]]
+
+    def _label(self) -> str:
+        device = jax.devices()[0]
+        return repr((self._key, device.client.platform_version, device.device_kind))
+
+    def _loaded(self, leaves: list[np.ndarray]) -> tuple[Function, Any] | None:
+        """With its first result, since a program can load and still not run."""
+        with costing_only_time("A stored program was not used"):
+            if self._key is not None and (stored := store.read(self._label())) is not None:
+                from jax.experimental.serialize_executable import deserialize_and_load
+
+                code, inputs, outputs = pickle.loads(stored)
+                compiled = deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
+                return compiled, _called(compiled, leaves)
+        return None
+
+    def _made(self, function: Function, leaves: list[np.ndarray], quick: bool) -> tuple[Function, Any]:
+        _say_once("Compiling the solver; later runs reuse it.")
+        with _without_jax_cache():
+            compiled = jax.jit(function).lower(*leaves).compile(quick_options() if quick else None)
+        with costing_only_time("A program was not stored"):
+            if self._key is not None:
+                from jax.experimental.serialize_executable import serialize
+
+                store.write(self._label(), pickle.dumps(serialize(compiled)))
+        return compiled, _called(compiled, leaves)
 
 
-_slots_lock = threading.Lock()
+def _called(compiled: Function, leaves: list[np.ndarray]) -> Any:
+    return jax.tree.map(np.asarray, compiled(*leaves))
 
 
-@lru_cache(maxsize=64)
-def _slot(key: Hashable) -> _Slot:
-    return _Slot()
+@contextmanager
+def costing_only_time(consequence: str) -> Iterator[None]:
+    """Whatever goes wrong with the cache, compiling again gives the right answer."""
+    try:
+        yield
+    except Exception as error:
+        _log.debug("%s: %r", consequence, error)
+
+
+_programs_lock = threading.Lock()
+_program = lru_cache(maxsize=64)(Program)
 
 
 def run(function: Function, static: tuple[Hashable, ...], *arguments: object) -> Any:
@@ -62,18 +108,11 @@ def run_each(function: Function, static: tuple[Hashable, ...], calls: Sequence[o
 def run_named(
     name: Hashable, function: Function, calls: Sequence[list[np.ndarray]], *, quick: bool = False
 ) -> list[Any]:
-    """Functions of one `name` must be the same. `quick` spends less on compiling."""
+    """Functions of one `name` must be the same."""
     key = name, tuple((leaf.shape, leaf.dtype.name) for leaf in calls[0])
-    with _slots_lock:
-        slot = _slot(key)
-    with solver_settings():
-        with slot.lock:
-            slot.program = slot.program or _load_or_compile(key, function, calls[0], quick=quick)
-        return jax.tree.map(np.asarray, [slot.program(*leaves) for leaves in calls])
-
-
-def lower(function: Function, leaves: list[np.ndarray]) -> jax.stages.Lowered:
-    return jax.jit(function).lower(*leaves)
+    with _programs_lock:
+        program = _program(key)
+    return program.run(function, calls, quick=quick)
 
 
 @lru_cache(maxsize=1)
@@ -82,38 +121,10 @@ def quick_options() -> dict[str, Any]:
     trivial = jax.jit(lambda: 0.0).lower()
     known = {}
     for option, value in QUICK_TO_COMPILE.items():
-        try:
+        with costing_only_time(f"Compiling without {option}"):
             trivial.compile({option: value})
             known[option] = value
-        except Exception as error:
-            _log.debug("Compiling without %s: %s", option, error)
     return known
-
-
-def _load_or_compile(key: Hashable, function: Function, leaves: list[np.ndarray], *, quick: bool) -> Function:
-    device = jax.devices()[0]
-    label = repr((key, jax.__version__, device.client.platform_version, device.device_kind))
-    if (stored := store.read(label)) is not None:
-        try:
-            from jax.experimental.serialize_executable import deserialize_and_load
-
-            code, inputs, outputs = pickle.loads(stored)
-            program = deserialize_and_load(code, inputs, outputs, execution_devices=[device])
-            if not quick:  # a program can load and still not run, and a small one is soon tried
-                jax.block_until_ready(program(*leaves))
-            return program
-        except Exception as error:  # whatever went wrong, compiling again gives the right answer
-            _log.debug("A stored program did not run: %s", error)
-    _say_once("Compiling the solver; later runs reuse it.")
-    with _without_jax_cache():
-        program = lower(function, leaves).compile(quick_options() if quick else None)
-    try:
-        from jax.experimental.serialize_executable import serialize
-
-        store.write(label, pickle.dumps(serialize(program)))
-    except Exception as error:  # some backends cannot store programs
-        _log.debug("A program was not stored: %s", error)
-    return program
 
 
 @lru_cache(maxsize=1)
@@ -141,7 +152,7 @@ def _without_jax_cache() -> Iterator[None]:
 
 def _set_jax_cache(folder: str | None) -> None:
     jax.config.update("jax_compilation_cache_dir", folder)
-    with suppress(ImportError):
+    with costing_only_time("JAX's own cache was not reset"):
         from jax.experimental.compilation_cache import compilation_cache
 
         compilation_cache.reset_cache()

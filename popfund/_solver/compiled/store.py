@@ -1,4 +1,4 @@
-"""The cache of compiled programs on disk. Any fault in it only costs a compilation."""
+"""The cache of compiled programs on disk. Its caller treats any error as a program that is not there."""
 
 import hashlib
 import os
@@ -17,25 +17,29 @@ DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def read(label: str) -> bytes | None:
-    with suppress(OSError):
-        if (path := _path(label)) and _is_private(path):
-            content = path.read_bytes()
-            digest, program = content[:DIGEST_BYTES], content[DIGEST_BYTES:]
-            if digest == _digest(path, program):
-                with suppress(OSError):
-                    path.touch()
-                return program
-    return None
+    path = _path(label)
+    if path is None or not path.exists() or not _is_private(path):
+        return None
+    content = path.read_bytes()
+    digest, program = content[:DIGEST_BYTES], content[DIGEST_BYTES:]
+    if digest != _digest(path, program):
+        return None
+    with suppress(OSError):  # a cache that is read-only still serves
+        path.touch()
+    return program
 
 
 def write(label: str, program: bytes) -> None:
-    with suppress(OSError):
-        if path := _path(label):
-            handle, draft = tempfile.mkstemp(dir=path.parent, suffix=".program")
-            with os.fdopen(handle, "wb") as file:
-                file.write(_digest(path, program) + program)
-            os.replace(draft, path)
-            _trim(path.parent)
+    if (path := _path(label)) is None:
+        return
+    handle, draft = tempfile.mkstemp(dir=path.parent, suffix=".program")
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(_digest(path, program) + program)
+        os.replace(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    _trim(path.parent)
 
 
 def _digest(path: Path, program: bytes) -> bytes:
@@ -67,7 +71,7 @@ def _fingerprint() -> str:
     """All that a program depends on besides its label: source, libraries, flags and processor."""
     sources = sorted(Path(__file__).parents[2].rglob("*.py"))
     parts = [hashlib.sha256(source.read_bytes()).hexdigest() for source in sources]
-    parts += [version(library) for library in ("jaxlib", "diffrax")]
+    parts += [version(library) for library in ("jax", "jaxlib", "diffrax", "equinox")]
     parts += [sys.version, platform.machine(), os.environ.get("XLA_FLAGS", "")]
     try:
         with open("/proc/cpuinfo") as processor:

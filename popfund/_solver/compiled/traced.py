@@ -1,9 +1,8 @@
 """A function of named arrays that JAX has traced, with its values and derivatives as compiled programs."""
 
-import logging
-import uuid
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Generic, TypeVar
 
 import jax
@@ -12,6 +11,7 @@ import numpy as np
 
 from popfund._algebra import Array
 from popfund._solver.compiled import programs
+from popfund._solver.compiled.canonical import Canonical, canonical
 
 Input = TypeVar("Input", bound=Hashable)
 MOST_PASSES = 16  # in one call of a program of reverse derivatives, so that it has one shape
@@ -35,38 +35,40 @@ class Traced(Generic[Input]):
         with programs.solver_settings():
             trace, shapes = jax.make_jaxpr(flat, return_shape=True)(*values)
         self.shapes = {name: output.shape for name, output in zip(self.outputs, shapes, strict=True)}
-        try:
-            from popfund._solver.compiled.canonical import canonical
 
-            self._name, self._function, self._constants, places, solves_equations = canonical(trace)
-        except (ImportError, AttributeError, TypeError) as error:  # JAX may change how a trace is laid out
-            logging.getLogger("popfund").debug("A program cannot be shared: %s", error)
-            self._name = uuid.uuid4().hex
-            self._function = flat
-            self._constants = []
-            places = list(range(len(names)))
-            solves_equations = False
-        self.used = [names[place] for place in places]
-        self._at = [values[place] for place in places]
-        if solves_equations:
-            _load_linear_algebra()
+        def of_those_used(*used: Array) -> list[Array]:
+            given = dict(zip(self.used, used, strict=True))
+            return flat(*(given.get(name, value) for name, value in zip(names, values, strict=True)))
+
+        # JAX may change how a trace is laid out, which must cost only time. The function itself then serves.
+        self._unshared = Canonical(None, of_those_used, [], list(range(len(names))), solves_equations=False)
+        self._canonical = self._unshared
+        with programs.costing_only_time("A program cannot be shared"):
+            self._canonical = canonical(trace)
+            if self._canonical.solves_equations:
+                _load_linear_algebra()
+        self.used: list[Input] = [names[place] for place in self._canonical.inputs]
+        self._at = [values[place] for place in self._canonical.inputs]
+        self._own_programs: dict[Hashable, programs.Program] = defaultdict(programs.Program)
+        self._own_jit = _Jit()
 
     def _run(self, task: Hashable, program: Callable[..., object], *more: np.ndarray) -> list[np.ndarray]:
         """`program` takes the traced function of the inputs alone, those inputs, and the further arrays."""
-        constants = len(self._constants)
-        inputs = constants + len(self._at)
 
-        def whole(*leaves: Array) -> object:
-            return program(
-                lambda *values: self._function(*leaves[:constants], *values),
-                leaves[constants:inputs],
-                *leaves[inputs:],
-            )
+        def flattened(form: Canonical) -> tuple[Callable[..., object], list[list[np.ndarray]]]:
+            first_input = len(form.constants)
+            first_further = first_input + len(self._at)
 
-        (result,) = programs.run_named(
-            (self._name, task), whole, [[*self._constants, *self._at, *more]], quick=True
-        )
-        return result
+            def whole(*leaves: Array) -> object:
+                function = partial(form.function, *leaves[:first_input])
+                return program(function, leaves[first_input:first_further], *leaves[first_further:])
+
+            return whole, [[*form.constants, *self._at, *more]]
+
+        if (name := self._canonical.name) is not None:
+            with programs.costing_only_time("A shared program did not run"):
+                return programs.run_named((name, task), *flattened(self._canonical), quick=True)[0]
+        return self._own_programs[task].run(*flattened(self._unshared), quick=True)[0]
 
     def pulled_back(self, weights: Mapping[str, np.ndarray]) -> dict[Input, np.ndarray]:
         """The gradients of several weighted sums of the outputs. Weights and gradients are [pass, ...]."""
@@ -101,20 +103,20 @@ class Traced(Generic[Input]):
 
     def __call__(self, values: Mapping[Input, Array]) -> dict[str, Array]:
         """At other inputs, which may be those of a caller's own transforms."""
-        shared = _shared(self._name)
+        shared = self._own_jit if self._canonical.name is None else _shared_jit(self._canonical.name)
         if shared.function is None:
-            shared.function = jax.jit(self._function)
-        outputs = shared.function(*self._constants, *(values[name] for name in self.used))
+            shared.function = jax.jit(self._canonical.function)
+        outputs = shared.function(*self._canonical.constants, *(values[name] for name in self.used))
         return dict(zip(self.outputs, outputs, strict=True))
 
 
-class _Shared:
+class _Jit:
     function: Callable[..., list[Array]] | None = None
 
 
 @lru_cache(maxsize=64)
-def _shared(name: str) -> _Shared:
-    return _Shared()
+def _shared_jit(name: str) -> _Jit:
+    return _Jit()
 
 
 @lru_cache(maxsize=1)
