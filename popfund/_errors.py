@@ -55,6 +55,15 @@ def nearest(word: str, known: Iterable[str]) -> str:
     return "known: " + ", ".join(names[:SCREENFUL]) if names else "there are none"
 
 
+@contextmanager
+def writing(path: object) -> Iterator[None]:
+    """A full disk or a read-only folder is reported like any other bad input."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
 def brief(value: object) -> str:
     """A value as it appears in a message."""
     text = repr(value)

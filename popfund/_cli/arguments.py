@@ -1,13 +1,15 @@
 """Arguments that several commands share, and how a result is delivered."""
 
+import io
 import json
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from popfund._errors import InputError
+from popfund._errors import InputError, writing
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file.", show_default=False)]
 Changes = Annotated[
@@ -78,8 +80,20 @@ def check_output(*outputs: Path | None) -> None:
         check_target(output, (".csv", ".xlsx"), ())
 
 
+def show(text: object, end: str = "\n") -> None:
+    """On standard output, which may be a file on a full disk."""
+    try:
+        print(text, end=end, flush=True)
+    except BrokenPipeError:  # a reader such as `head` has seen enough, and the command ends quietly
+        raise
+    except OSError:
+        sys.stdout = io.StringIO()  # or Python would try again on exit
+        with writing("the output"):
+            raise
+
+
 def print_json(value: Any) -> None:
-    print(json.dumps(value, allow_nan=False))
+    show(json.dumps(value, allow_nan=False))
 
 
 def wrote(path: Path) -> None:
@@ -95,4 +109,4 @@ def deliver(work: Callable[[], Any], as_json: bool, output: Path | None) -> None
     if as_json:
         print_json(result.to_dict())
     elif output is None:
-        print(result)
+        show(result)

@@ -16,6 +16,7 @@ from popfund._cli.arguments import (
     number,
     print_json,
     settings,
+    show,
     variations,
     wrote,
 )
@@ -41,7 +42,7 @@ def example(
     if as_json:
         print_json({"examples": copied} if isinstance(copied, dict) else {"file": str(copied)})
     elif isinstance(copied, dict):
-        print("\n".join(f"{known:<14}{description}" for known, description in copied.items()))
+        show("\n".join(f"{known:<14}{description}" for known, description in copied.items()))
     else:
         wrote(copied)
 
@@ -70,7 +71,7 @@ def init(
     if as_json:
         print_json({"file": output and str(output), "text": text})
     elif output is None:
-        print(text, end="")
+        show(text, end="")
 
 
 def smooth(

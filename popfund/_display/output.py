@@ -1,9 +1,12 @@
 """Writes results to files, whole or not at all, and never over an input."""
 
+import io
 import math
 import os
 import re
 import secrets
+import tempfile
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -13,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from popfund._display.listing import Listing, is_missing
-from popfund._errors import InputError, printable
+from popfund._errors import InputError, printable, writing
 
 if TYPE_CHECKING:
     from xlsxwriter.format import Format
@@ -31,21 +34,27 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path]) ->
         raise InputError(f"{path}: {'that is a folder' if path.is_dir() else 'the folder does not exist'}")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path}: that is one of the inputs, and is never overwritten; choose another name")
+    with _draft_beside(path):  # only trying shows whether a folder can be written to
+        pass
+
+
+@contextmanager
+def _draft_beside(path: Path) -> Iterator[Path]:
+    draft = path.with_name(f".popfund-{secrets.token_hex(6)}.part")
+    with writing(path):
+        draft.touch()
+        try:
+            yield draft
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
     """A draft beside the file, which takes its place once complete."""
-    draft = path.with_name(f".popfund-{secrets.token_hex(6)}.part")
-    try:
-        draft.touch()
+    with _draft_beside(path) as draft:
         yield draft
         os.replace(draft, path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def write_csv(path: Path, frame: pl.DataFrame) -> None:
@@ -62,15 +71,20 @@ def write_csv(path: Path, frame: pl.DataFrame) -> None:
 
 def write_workbook(path: Path, sheets: dict[str, list[Listing]]) -> None:
     """Each sheet holds its tables one under another."""
-    import xlsxwriter
-
     if (rows := max(sum(len(listing) + 5 for listing in sheet) for sheet in sheets.values())) > EXCEL_ROWS:
         raise InputError(f"{path}: {rows:,} rows are more than a worksheet holds; write a .csv file instead")
-    with (
-        atomically(path) as draft,
-        draft.open("wb") as file,
-        xlsxwriter.Workbook(file, {"constant_memory": True}) as book,
-    ):
+    with atomically(path) as draft:
+        draft.write_bytes(_workbook(sheets))
+
+
+def _workbook(sheets: dict[str, list[Listing]]) -> bytes:
+    """It is packed in memory, since an archive on a full disk cannot even be closed."""
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
+    packed = io.BytesIO()
+    with tempfile.TemporaryDirectory() as scratch:  # for the rows, until they are packed
+        book = Workbook(packed, {"constant_memory": True, "tmpdir": scratch})
         look = cache(lambda **properties: book.add_format(properties))  # a workbook holds few formats
         used: set[str] = set()
         for title, listings in sheets.items():
@@ -79,6 +93,13 @@ def write_workbook(path: Path, sheets: dict[str, list[Listing]]) -> None:
                 name += f" {len(used) + 1}"
             used.add(name.lower())
             _fill(book.add_worksheet(name), listings, look)
+        try:
+            book.close()
+        except FileCreateError as error:
+            (cause,) = error.args
+            traceback.clear_frames(cause.__traceback__)  # so that the open archive goes before `packed` does
+            raise cause from None
+    return packed.getvalue()
 
 
 def _fill(sheet: "Worksheet", listings: list[Listing], look: Callable[..., "Format"]) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from popfund._errors import InputError
+from popfund._errors import InputError, writing
 from popfund._readers.cells.dates import date_readings
 from popfund._readers.files import Files
 from popfund._readers.members.census import member_table
@@ -133,13 +133,11 @@ def _entries(source: DataFile, table: Table | None, files: Files, day: date) -> 
 
 
 def _write_new(target: Path, text: str) -> None:
-    try:
+    with writing(target):
         file = target.open("x", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{target}: cannot be written: {error.strerror}") from None
-    try:
-        with file:
-            file.write(text)
-    except OSError as error:
-        target.unlink()
-        raise InputError(f"{target}: cannot be written: {error.strerror}") from None
+        try:
+            with file:
+                file.write(text)
+        except OSError:
+            target.unlink()
+            raise
