@@ -12,6 +12,7 @@ import numpy as np
 
 from popfund import _limits as limits
 from popfund._errors import InputError, brief
+from popfund._readers.advice import setting
 from popfund._readers.cells.numbers import is_number
 from popfund._readers.document import plain_values, validated
 from popfund._readers.files import Files
@@ -96,7 +97,7 @@ def read_scenarios(source: object, files: Files) -> tuple[list[Scenario], list[s
     given = plain_values(source, "the scenarios")
     settings = validated(DataFile, given if isinstance(given, dict) else {"file": given}, "scenarios.")
     spellings = dict.fromkeys(("economy.discount_rate", *settings.columns), "")
-    vocabulary = Vocabulary(spellings, _key, sparse=True).with_settings(settings)
+    vocabulary = Vocabulary(spellings, _key, sparse=True, totals=False).with_settings(settings)
     table = Table(files.sheet(settings, vocabulary), vocabulary, settings)
     # In a data frame, a row of blanks is no accident of saving: it is the plan as it is.
     whole = isinstance(settings.file, Frame) and not (settings.where or settings.skip_rows)
@@ -118,6 +119,12 @@ def read_scenarios(source: object, files: Files) -> tuple[list[Scenario], list[s
         for row, value in zip(table.rows.tolist(), _values(table, key), strict=True):
             if value is not None:
                 scenarios[row][key] = value
+    for row, text in table.footnotes.items():
+        table.warn(
+            None,
+            f"row {row}, {brief(text)}, is taken as a note and not as a scenario. "
+            f"{setting('skip_rows', [row])} confirms that",
+        )
     return list(scenarios.values()), list(account(table, _suspicion).warnings)
 
 

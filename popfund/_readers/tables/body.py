@@ -45,13 +45,13 @@ class Clues(NamedTuple):
 
 def sort_rows(cells: pl.DataFrame, clues: Clues) -> Kinds:
     totals = np.zeros(cells.height, bool)
-    for place, pattern in clues.wordy.items():
+    for place, pattern in clues.wordy.items() if clues.vocabulary.totals else ():
         totals |= matches(cells.to_series(place), f"(?i){pattern}")
     kinds = Kinds(~totals, totals, {}, {})
     if not clues.complete and cells.height:
         _set_aside_text(cells, clues, kinds)
     for last in np.flatnonzero(kinds.data)[-1:]:
-        if _is_unlabelled_total(cells, kinds.data, last, clues.named):
+        if clues.vocabulary.totals and _is_unlabelled_total(cells, kinds.data, last, clues.named):
             kinds.data[last] = False
             kinds.totals[last] = True
     return kinds

@@ -31,6 +31,7 @@ class Vocabulary:
     sections: str = ""  # a pattern for the lines that head part of a table, beside those that name a sex
     labels: tuple[str, ...] = tuple(SEXES)  # that cells may hold
     sparse: bool = False  # a row of data may have no figure, and only one cell
+    totals: bool = True  # whether a row can be a total of the others
     stated: Mapping[str, str | int] = field(default_factory=dict)  # the user's `columns`
     filters: tuple[str, ...] = ()  # the headers that the user picks rows by
 
