@@ -35,7 +35,7 @@ def _library(*values: object) -> ModuleType:
 
 
 def asarray(values: Number) -> Array:
-    return _library(values).asarray(values)
+    return values if isinstance(values, np.ndarray) else _library(values).asarray(values)
 
 
 def absolute(values: Number) -> Array:

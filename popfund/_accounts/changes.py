@@ -8,9 +8,11 @@ import numpy as np
 from popfund._arrays.basis import forward_force
 from popfund._errors import InputError
 from popfund._plan.plan import Contents, read_plan
+from popfund._plan.prices import PAY_LIMITS
 from popfund._plan.schema import Terms
 from popfund._readers.document import Document
 from popfund._readers.files import Frame
+from popfund._readers.user_functions import unwrapped
 
 # The order in which changes are priced. Interest is last, so that the rest are on last year's.
 ORDER = ("members", "benefit", "groups", "decrements", "tables", "timing", "expenses", "economy")
@@ -46,7 +48,7 @@ def _anchored(keys: Keys, plan: Contents) -> Keys:
 def _digested(keys: Keys, plan: Contents) -> Keys:
     """With each file's digest, so that what is compared is its contents."""
     return _with_files(
-        keys, lambda file: file.digest if isinstance(file, Frame) else plan.files.hashes.get(file)
+        unwrapped(keys), lambda file: file.digest if isinstance(file, Frame) else plan.files.hashes.get(file)
     )
 
 
@@ -88,7 +90,7 @@ def _a_year_on(last: Contents) -> Keys:
             {"term": term, "rate": float(rate)} for term, rate in enumerate(spots, 1)
         ]
     for path, value in keys.items():
-        if path[-1] in ("pay_cap", "pay_offset") and "amount" in value:
+        if path[-1] in PAY_LIMITS and "amount" in value:
             limit = getattr(last.terms[path[1] if path[0] == "groups" else ""].benefit, path[-1])
             keys[path] = value | {"amount": limit.amount * (1 + limit.growth)}
     return keys

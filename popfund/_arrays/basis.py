@@ -25,6 +25,7 @@ from popfund._rates.grid import Evaluator, Grid
 from popfund._rates.laws import Law, force_function
 from popfund._rates.schema import Rates
 from popfund._readers.cells.dates import calendar_time, years_between
+from popfund._rules.dependence import Dependence, dependence_of
 from popfund._rules.eligibility import Standing
 from popfund._rules.member import Position
 from popfund._rules.thresholds import Thresholds, thresholds
@@ -135,6 +136,10 @@ class Basis:
     def thresholds(self) -> Thresholds:
         key = "thresholds", self.stated.benefit.leaves(), self.stated.decrements.leaves()
         return self.plan.files.recent(key, lambda: thresholds(self.stated))
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        return dependence_of(self.plan, self.of.group)
 
     @cached_property
     def discounting(self) -> Discounting:

@@ -66,11 +66,10 @@ class Hiring:
     @cached_property
     def _gains_on_limits(self) -> list[float]:
         """How fast entrants' pay gains on each limit in money, on every basis."""
-        benefits = [terms.benefit for terms in self.plan.terms.values() if terms.benefit.has_money_limits]
         return [
             rise - np.log1p(growth)
-            for benefit in benefits
-            for growth in limit_growth(benefit)
+            for group in self.plan.terms
+            for growth in limit_growth(self.plan, group)
             for rise in self._pay_growth
         ]
 

@@ -17,10 +17,10 @@ from popfund._arrays.pieces import occupied_lives, pieces
 from popfund._arrays.placing import placement
 from popfund._arrays.placing.alone import batch_of
 from popfund._arrays.placing.placement import Placement
-from popfund._arrays.placing.proportion import Apart, out_of_proportion
+from popfund._arrays.placing.proportion import Apart, check_limits_in_money, out_of_proportion
 from popfund._arrays.placing.rows import Rows
 from popfund._arrays.placing.spread import Spread, Window
-from popfund._arrays.resolution import choice_depends_on_date, depends_on_date, resolve
+from popfund._arrays.resolution import depends_on_date, prices_depend_on_date, resolve
 from popfund._axes import NEVER, TOLERANCE
 from popfund._errors import InputError, Problems
 from popfund._plan.experience import stress_of
@@ -38,6 +38,7 @@ class Layout:
     def __init__(
         self, plan: Contents, *, refinement: int = 0, by_member: bool = False, any_pay: bool = False
     ) -> None:
+        check_limits_in_money(plan)
         self.plan = plan
         self.entrants = plan.settings.entrants
         self.by_member = by_member
@@ -171,17 +172,19 @@ class Layout:
             yield from self._on_mesh(status, spread)
 
     def _dated_where_needed(self, part: Part) -> Iterator[Part]:
-        terms = self.plan.terms[part.of.group]
-        if part.batch.dated or not depends_on_date(terms):
+        group = part.of.group
+        if part.batch.dated or not depends_on_date(self.plan, group):
             yield part
             return
+        basis = Basis(self.plan, part.of)
         occupied = occupied_lives(part)
-        years_ago = min(Basis(self.plan, part.of).years_since_dates.values(), default=NEVER)
+        years_ago = min(basis.years_since_dates.values(), default=NEVER)
         served_earlier = (occupied & (part.batch.service_today > years_ago + TOLERANCE)).any()
         # Only totals are wanted of bands and densities, and their value hardly turns on a marginal choice.
         rows = self.placements[part.status].rows if part.status in self.placements else None
-        as_members = self.by_member or (rows is not None and not rows.banded) or terms.economy.last_term > 0
-        if served_earlier or (as_members and choice_depends_on_date(terms)):
+        as_members = self.by_member or (rows is not None and not rows.banded)
+        exact_prices = as_members or basis.economy.last_term > 0 or basis.dependence.pays_by_price
+        if served_earlier or (exact_prices and prices_depend_on_date(self.plan, group)):
             yield from (part._replace(piece=piece) for piece in pieces(part.batch, occupied))
         else:
             yield part

@@ -18,8 +18,8 @@ from popfund._axes import TOLERANCE
 from popfund._errors import InputError
 from popfund._plan.assumptions import IN_SERVICE
 from popfund._plan.plan import Contents
-from popfund._plan.schema import Terms
 from popfund._rules.accrual import accruals, shares_earned
+from popfund._rules.dependence import dependence_of
 from popfund._rules.thresholds import Thresholds
 
 # Forces of leaving up to which each polynomial on a cell of a year stays within 0.1% of a member's value
@@ -135,9 +135,8 @@ def _exact_ages(plan: Contents, by_group: list[Thresholds]) -> list[float]:
 
 
 def _mesh_for_totals(plan: Contents, ages: list[float], order: int) -> Mesh:
-    entrants = plan.settings.entrants
     cells_per_year = plan.settings.solver.cells_per_year
-    dense = plan.shape is not None or entrants.pattern == "stationary" or entrants.function is not None
+    dense = plan.density is not None
     cuts = fractions(ages, cells_per_year)
     if len(cuts) > limits.CELLS_PER_YEAR:
         if dense:
@@ -158,17 +157,19 @@ def _mesh_for_members(plan: Contents, ages: list[float], force: float, order: in
 
 def _careers_shared_by_pay(plan: Contents) -> bool:
     """Cohorts can share a career at each level of pay only if the limits all grow alike."""
-    alike = all(len(set(limit_growth(terms.benefit))) <= 1 for terms in plan.terms.values())
-    return alike and not any(map(depends_on_date, plan.terms.values()))
+    alike = all(len(set(limit_growth(plan, group))) <= 1 for group in plan.terms)
+    return alike and not any(depends_on_date(plan, group) for group in plan.terms)
 
 
-def depends_on_date(terms: Terms) -> bool:
+def depends_on_date(plan: Contents, group: str) -> bool:
     """Whether two cohorts on the same career may be awarded different amounts."""
-    return bool(terms.benefit.dates) or choice_depends_on_date(terms)
+    return bool(plan.terms[group].benefit.dates) or prices_depend_on_date(plan, group)
 
 
-def choice_depends_on_date(terms: Terms) -> bool:
-    return terms.benefit.leavers == "better" and (
+def prices_depend_on_date(plan: Contents, group: str) -> bool:
+    """Those that the rules ask for."""
+    terms = plan.terms[group]
+    return dependence_of(plan, group).on_prices and (
         terms.economy.last_term > 0 or terms.decrements.change_with_time
     )
 

@@ -6,11 +6,12 @@ from popfund._arrays.basis import Basis
 from popfund._arrays.layout import Layout
 from popfund._arrays.lives import SERVING
 from popfund._arrays.placing.placement import in_drop
-from popfund._arrays.placing.proportion import linear_in
+from popfund._arrays.placing.proportion import built_up
 from popfund._errors import InputError
 from popfund._plan.experience import Stress
 from popfund._plan.provisions import is_table
 from popfund._rules import accrual
+from popfund._rules.dependence import dependence_of
 from popfund._rules.member import Position
 from popfund._solver.timeline import Timeline
 
@@ -96,8 +97,8 @@ def about_later_valuations(layout: Layout, stress: Stress) -> list[str]:
     warnings = []
     for part in layout.parts:
         benefit = layout.plan.terms[part.of.group].benefit
-        built_up = ["balance", *(["accrued_pension"] if benefit.formula == "career_average" else [])]
-        if part.status in SERVING and part.batch.pay is None and not linear_in(benefit, built_up):
+        linear = dependence_of(layout.plan, part.of.group).linear_in(built_up(benefit))
+        if part.status in SERVING and part.batch.pay is None and not linear:
             warnings.append(
                 "under [experience], later liabilities may be out where a member's balance or pension "
                 "decides what they take, since they are scaled from the assumed one; for a file of single "

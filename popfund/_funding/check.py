@@ -10,6 +10,7 @@ from popfund._funding.calculation import Calculation, warn
 from popfund._plan.experience import stress_of
 from popfund._plan.named_tables import unused_names
 from popfund._plan.plan import Contents, PlanSource, contents
+from popfund._plan.portfolio import portfolio
 from popfund._rates.schema import Rates
 from popfund._readers.document import DataFile
 from popfund._readers.series.assets import read_assets
@@ -29,6 +30,8 @@ def check(plan: PlanSource) -> Inspection:
     """How each file was read, the members that were found, and the rates at sample ages."""
     calculation = Calculation(contents(plan), entry_age=None)
     stated = calculation.plan
+    if (assets := stated.settings.risk.assets) is not None:
+        portfolio(assets, stated.files)  # which refuses weights and correlations that cannot be
     if (stress := stress_of(stated)) is not None:
         calculation.warnings += stress.warnings
         calculation.warnings += [warning for _, period in stress.periods for warning in period.warnings]

@@ -14,6 +14,7 @@ from popfund._options.retirees import read_retirees
 from popfund._options.schema import RetireeFile
 from popfund._readers.document import check_format, open_document, validated, with_keys
 from popfund._readers.series.scenarios import grid
+from popfund._readers.user_functions import wrapped
 from popfund._results.options import Options
 
 
@@ -37,7 +38,7 @@ def options(
     cases = []
     scenarios = grid(vary)
     for scenario in scenarios:
-        settings = validated(RetireeFile, with_keys(document, scenario), f"{label}: ")
+        settings = validated(RetireeFile, wrapped(with_keys(document, scenario)), f"{label}: ")
         retirees = read_retirees(settings, files, label)
         limits.check_count("retirees times scenarios", len(retirees) * len(scenarios), limits.ROWS)
         comparisons.append(Comparison(settings, files, retirees))

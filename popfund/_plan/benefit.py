@@ -27,6 +27,7 @@ from popfund._plan.provisions import (
     PriceLink,
     Rule,
     Share,
+    ShareBySex,
     Spouses,
     is_table,
     plain_share,
@@ -203,38 +204,17 @@ class Benefit(Section):
     @property
     def conversion_bases(self) -> dict[str, ConversionBasis]:
         """By key."""
-        bases = {
-            f"early_retirement.{place}.actuarial_reduction": rule.actuarial_reduction
-            for place, rule in enumerate(self.early_retirement)
-        }
-        for name, option in (
-            ("immediate_pension", self.immediate_pension),
-            ("balance_as_cash", self.balance_as_cash),
-        ):
-            bases[f"{name}.basis"] = option.basis if option else None
-        for name, cover in zip(("death", "duty_death"), self.deaths, strict=False):
-            bases[f"{name}.value_of_pension"] = cover.value_of_pension
-        return {name: basis for name, basis in bases.items() if basis}
+        return self.given(ConversionBasis)
 
     @property
     def shares(self) -> dict[str, Share]:
         """Every share of people that is given, by key."""
-        holders = {
-            "refund_share": self,
-            "spouses.married_share": self.spouses,
-            "duty_disability.share_of_cases": self.duty_disability,
-            "duty_death.share_of_cases": self.duty_death,
-            "immediate_pension.share": self.immediate_pension,
-            "balance_as_cash.share": self.balance_as_cash,
-            "drop.share": self.drop,
-            "increases.share": self.increases,
-            "increases.inactive_share": self.increases,
-            **{f"forms.{place}.share": form for place, form in enumerate(self.forms)},
-            **{f"pensioner_forms.{place}.share": form for place, form in enumerate(self.pensioner_forms)},
-            **{f"earlier_service.{place}.inactive_share": e for place, e in enumerate(self.earlier_service)},
-        }
-        shares = {name: getattr(holder, name.rpartition(".")[2], None) for name, holder in holders.items()}
-        return {name: share for name, share in shares.items() if share is not None}
+        return self.given(ShareBySex)
+
+    @property
+    def pay_limits(self) -> dict[str, PayLimit]:
+        """By key."""
+        return self.given(PayLimit)
 
     @property
     def dates(self) -> list[date]:
@@ -256,10 +236,3 @@ class Benefit(Section):
     def has_survivors(self) -> bool:
         on_death = self.death.deferred_survivor_share is not None or any(d.pays_spouse for d in self.deaths)
         return on_death or self.has_reversions
-
-    @property
-    def has_money_limits(self) -> bool:
-        """Whether a member's benefit may be out of proportion to their pay."""
-        return self.formula != "flat" and bool(
-            self.pay_cap or self.pay_offset or self.minimum_per_year is not None
-        )

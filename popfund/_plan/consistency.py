@@ -57,16 +57,12 @@ def mismatches(plan: "Contents") -> Iterator[str]:
 
 def _unsupported(plan: "Contents") -> Iterator[str]:
     settings = plan.settings
-    smooth = "a shape of actives" if plan.shape else None
-    if settings.entrants.pattern == "stationary":
-        smooth = 'entrants.pattern = "stationary"'
-    if settings.entrants.function is not None:
-        smooth = "entrants.function"
-    if smooth and settings.timing.yearly:
-        yield f'timing.steps = "yearly" is not supported with {smooth}; give files of members and entrants'
+    if plan.density and settings.timing.yearly:
+        yield (
+            f'timing.steps = "yearly" is not supported with {plan.density}; '
+            "give files of members and entrants"
+        )
     for terms in plan.terms.values():
-        if smooth and terms.benefit.has_money_limits:
-            yield f"pay_cap, pay_offset and minimum_per_year are not supported with {smooth}; give a file"
         for day in terms.benefit.dates:
             prorated = day == terms.benefit.increases.prorated_before
             name = "benefit.increases.prorated_before" if prorated else "benefit.earlier_service"

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popfund._errors import Problems
+from popfund._errors import InputError, Problems
 from popfund._plan.assumptions import IN_SERVICE
 from popfund._plan.consistency import likely_slips, mismatches, unmatched
 from popfund._plan.curves import with_curves
@@ -27,10 +28,11 @@ from popfund._plan.sharing import Sharing
 from popfund._rates.grid import by_sex, follow_cohorts
 from popfund._rates.schema import Rates
 from popfund._rates.sense import doubts, tables_in
-from popfund._readers.document import Document, check_format, open_document, validated, with_keys
+from popfund._readers.document import Document, check_format, files_named, open_document, validated, with_keys
 from popfund._readers.files import Files, Frame
 from popfund._readers.members.records import LeftOut, Members
 from popfund._readers.tables.reading import Reading
+from popfund._readers.user_functions import unwrapped, wrapped
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +63,15 @@ class Contents:
     def shape(self) -> Shape | None:
         actives = self.settings.members.actives
         return actives if isinstance(actives, Shape) else None
+
+    @property
+    def density(self) -> str | None:
+        """What gives members or entrants as a density and not as a file, for messages."""
+        if self.settings.entrants.function is not None:
+            return "entrants.function"
+        if self.settings.entrants.pattern == "stationary":
+            return 'entrants.pattern = "stationary"'
+        return "a shape of actives" if self.shape else None
 
     @property
     def youngest_entry(self) -> float:
@@ -97,6 +108,10 @@ class Contents:
             return False
         return bool(policy.volatility or policy.returns or any(dict(self.settings.risk).values()))
 
+    @property
+    def has_functions(self) -> bool:
+        return any(map(callable, _values(self.document)))
+
     def changed(self, changes: Mapping[str, Any]) -> "Contents":
         return read_plan(with_keys(self.document, changes), self.files, self.label) if changes else self
 
@@ -113,7 +128,7 @@ class Plan:
     """A validated plan with its members and tables in memory. It never changes.
 
     Every function that takes a plan also takes a path or a mapping. Make a `Plan` to read the
-    files once for many calls.
+    files once for many calls. A function in the plan is called afresh in each of them.
 
     Args:
         source: The path of a plan file, or a mapping with the same keys. Data frames may stand
@@ -123,10 +138,14 @@ class Plan:
 
     def __init__(self, source: "PlanSource", changes: Mapping[str, Any] | None = None) -> None:
         if isinstance(source, Plan):
-            self._contents: Contents = source._contents.changed(changes or {})
+            self._contents: Contents = source._contents
+            if not changes and not self._contents.has_functions:
+                return
+            document, files, label = self._contents.document, self._contents.files, self._contents.label
         else:
             document, files, label = open_document(source, "plan")
-            self._contents = read_plan(with_keys(document, changes), files, label)
+        # Every call comes by way of here, and so meets each function as it now is.
+        self._contents = read_plan(with_keys(unwrapped(document), changes), files, label)
 
     @property
     def name(self) -> str:
@@ -161,15 +180,9 @@ def stated_rates(terms: Terms) -> dict[str, Rates]:
     others = {
         "economy.merit": terms.economy.merit,
         "economy.total_pay_rises": terms.economy.total_pay_rises,
-        "benefit.factors": terms.benefit.factors,
     }
-    for index, rule in enumerate(terms.benefit.early_retirement):
-        others[f"benefit.early_retirement.{index}.factors"] = rule.factors
-    for name, basis in terms.benefit.conversion_bases.items():
-        others[f"benefit.{name}.mortality"] = basis.mortality
-    shares = terms.benefit.shares.items()
-    others |= {f"benefit.{name}": share for name, share in shares if isinstance(share, Rates)}
-    return decrements | {name: rates for name, rates in others.items() if rates is not None}
+    others |= {f"benefit.{name}": each for name, each in terms.benefit.given(Rates).items()}
+    return decrements | {name: rates for name, rates in others.items() if isinstance(rates, Rates)}
 
 
 def role_of(key: str) -> str:
@@ -184,6 +197,7 @@ def role_of(key: str) -> str:
 
 def read_plan(document: Document, files: Files, label: str) -> Contents:
     check_format(document, label)
+    document = wrapped(document)
     complete, stand_ins = _with_stand_ins(document)
     if isinstance(folder := document.get("folder", "."), str):
         files = files.within(folder)
@@ -215,11 +229,21 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
         problems.add(*(f"{label}: {problem}" for problem in (*mismatches(plan), *_needed(plan, stand_ins))))
     problems.add(*(f"{label}: {problem}" for problem in risk_mismatches(plan)))
     problems.raise_any()
+    _hold_later_files(document, files)
     notes += idle_risk_keys(plan)
     notes += doubts_about_spread(settings.members.pay_spread)
     notes = [*(note for reading in (*census.readings, *curves) for note in reading.warnings), *notes]
     plan.warnings.extend(dict.fromkeys([*notes, *likely_slips(settings, terms), *unmatched(plan)]))
     return plan
+
+
+def _hold_later_files(document: Document, files: Files) -> None:
+    """Only a stress or a simulation looks into these, but they are a part of the plan like any other."""
+    later = {name: document[name] for name in ("experience", "policy", "risk") if name in document}
+    with suppress(InputError):  # a stress reports an unknown table
+        later = with_tables(later, document.get("tables"), "")
+    for name in files_named(later):
+        files.hold(name)
 
 
 class Tables(NamedTuple):

@@ -2,20 +2,24 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from popfund._algebra import Array, Number
+from popfund._arrays.placing.proportion import built_up
 from popfund._errors import InputError
+from popfund._plan.benefit import Benefit
 from popfund._plan.plan import Contents
-from popfund._plan.prices import LINKS, PAY_LIMITS, links_of, pay_growing_faster
+from popfund._plan.prices import LINKS, links_of, pay_growing_faster
 from popfund._plan.provisions import PriceLink
 from popfund._plan.sharing import Sharing
 from popfund._policy.course import future_for
 from popfund._policy.trial import Trial
 from popfund._risk.design import Projected
 from popfund._risk.scenarios import Scenario, batches, extra_pay_growth
+from popfund._rules.dependence import Dependence, dependence_of, keys_behind
 
 STANDARD = 0.005  # of benefits, liability and payroll
 NO_DRIFT = 1e-5
@@ -104,17 +108,26 @@ def _drifts(trial: Trial) -> list[Drift]:
         drift = (pay - _extra_growth(limit, scenario, trial)).mean(axis=0)
         return float(np.quantile(drift, quantile))
 
+    plan = trial.projected.plan
     drifts = []
     for group in trial.projected.groups:
-        benefit = trial.projected.plan.terms[group].benefit
-        for name in PAY_LIMITS:
-            if limit := getattr(benefit, name):
-                drifts.append(Drift(f"benefit.{name}", severe(limit, 0.95)))
-        if benefit.minimum_per_year:
-            drifts.append(Drift("benefit.minimum_per_year", severe(None, 0.05)))
-        if benefit.leavers == "better":
-            drifts.append(Drift('benefit.leavers = "better"', severe(None, 0.95)))
+        benefit = plan.terms[group].benefit
+        limits = benefit.pay_limits
+        drifts += [Drift(f"benefit.{name}", severe(limit, 0.95)) for name, limit in limits.items()]
+        others = benefit.model_copy(update=dict.fromkeys(limits))
+        # A fixed amount counts for more when pay is slow, and past pay for less when it is fast.
+        for holds, quantile in ((_has_money_limits, 0.05), (partial(_compares_past_pay, benefit), 0.95)):
+            if holds(dependence_of(plan, group, without=limits)):
+                drifts += [Drift(key, severe(None, quantile)) for key in keys_behind(others, holds)]
     return drifts
+
+
+def _has_money_limits(dependence: Dependence) -> bool:
+    return dependence.money_limits
+
+
+def _compares_past_pay(benefit: Benefit, dependence: Dependence) -> bool:
+    return not dependence.linear_in(built_up(benefit))
 
 
 def _extra_growth(limit: PriceLink | None, scenario: Scenario, trial: Trial) -> Number:

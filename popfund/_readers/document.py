@@ -2,16 +2,16 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from popfund import _limits as limits
 from popfund._errors import InputError, brief, nearest
 from popfund._readers.files import Files
-from popfund._readers.sections import Section, key
+from popfund._readers.sections import Section, key, sections_in
 from popfund._readers.settings import DataFile, FileSettings, MemberFile
 from popfund._readers.sheets.frames import Frame, is_frame
 from popfund._readers.sheets.text import check_nesting, parse_toml
@@ -77,6 +77,8 @@ def open_document(source: Any, kind: str) -> tuple[Document, Files, str]:
 
 def plain_values(value: Any, path: str) -> Any:
     """Python's and NumPy's values as TOML would give them, with data frames wrapped."""
+    if callable(value):
+        return value
     if is_frame(value, lists=bool(re.search(FILE_KEYS, path))):
         return Frame(value, f"the data frame for {path}")
     if isinstance(value, Mapping):
@@ -86,6 +88,17 @@ def plain_values(value: Any, path: str) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def files_named(node: Any, key: str = "") -> Iterator[str]:
+    if isinstance(node, str) and re.search(FILE_KEYS, key):
+        yield node
+    elif isinstance(node, list):
+        for item in node:
+            yield from files_named(item, key)
+    elif isinstance(node, dict) and key not in ("columns", "where"):  # which name what is in a file
+        for name, part in node.items():
+            yield from files_named(part, name)
 
 
 def without_alternatives(section: Document, name: str) -> Document:
@@ -158,12 +171,6 @@ def validated(schema: type[S], document: Document, where: str) -> S:
         return schema.model_validate(document)
     except ValidationError as error:
         raise InputError(*(where + _explain(schema, problem) for problem in error.errors())) from None
-
-
-def sections_in(annotation: Any) -> list[type[Section]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        return [annotation]
-    return [section for part in get_args(annotation) for section in sections_in(part)]
 
 
 def keys_under(schema: type[Section], path: list[Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,6 +33,7 @@ class Files:
         self.home = self.folder = folder.absolute()
         self.hashes: dict[str, str] = {}
         self.paths: set[Path] = set()
+        self._held: dict[str, bytes] = {}
         self._kept: dict[Hashable, Any] = {}
         self._recent: dict[bool, dict[Hashable, Any]] = {False: {}, True: {}}
 
@@ -65,10 +67,18 @@ class Files:
 
     def content(self, name: str, most: int = limits.FILE_BYTES, path: Path | None = None) -> bytes:
         path = path or self.folder / name
-        content = read_bytes(path, name, most)
+        content = self._held.get(name)
+        if content is None or len(content) > most:
+            content = read_bytes(path, name, most)
         self.hashes[name] = hashlib.sha256(content).hexdigest()
         self.paths.add(path)
         return content
+
+    def hold(self, name: str) -> None:
+        """Reads a file now that may be wanted later. If that fails, whoever wants it gets the error."""
+        if name not in self._held:
+            with suppress(InputError):
+                self._held[name] = self.content(name)
 
     def sheet(self, source: DataFile, vocabulary: Vocabulary) -> Sheet:
         if isinstance(source.file, Frame):

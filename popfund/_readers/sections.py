@@ -1,7 +1,8 @@
 """What the schema of every document is made of: sections, and their keys."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import cache
+from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -24,6 +25,33 @@ class Section(BaseModel):
     def leaves(self) -> tuple[Any, ...]:
         """Every key and value, flattened. It is equal for equal sections."""
         return tuple(flattened(self))
+
+    def given(self, kind: type["Section"]) -> dict[str, Any]:
+        """By dotted key, the value of every key at any depth that may hold this kind of section."""
+        found = {}
+        for name, kinds in kinds_by_key(type(self)).items():
+            value = getattr(self, name)
+            if kind in kinds and value is not None:
+                found[name] = value
+            elif isinstance(value, Section):
+                found |= {f"{name}.{inner}": each for inner, each in value.given(kind).items()}
+            elif isinstance(value, list):
+                for place, part in enumerate(value):
+                    found |= {f"{name}.{place}.{inner}": each for inner, each in part.given(kind).items()}
+        return found
+
+
+def sections_in(annotation: Any) -> list[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return [annotation]
+    return [section for part in get_args(annotation) for section in sections_in(part)]
+
+
+@cache
+def kinds_by_key(schema: type[Section]) -> dict[str, list[type[Section]]]:
+    """The kinds of section that each key may hold, for the keys that may hold any."""
+    kinds = {name: sections_in(field.annotation) for name, field in schema.model_fields.items()}
+    return {name: sections for name, sections in kinds.items() if sections}
 
 
 def flattened(node: object) -> Iterator[object]:

@@ -69,7 +69,6 @@ def write_report(
         warnings=findings.warnings,
         parts=[*opening, *parts(stated, findings)],
     )
-    check_target(path, (), stated.files.paths)  # a file of returns has been read by now
     if path.suffix.lower() == ".xlsx":
         write_workbook(path, _sheets(content))
         return

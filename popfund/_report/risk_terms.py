@@ -1,10 +1,10 @@
 """What is random, and the rules that share it out, in words."""
 
 from popfund._plan.plan import Contents
+from popfund._plan.portfolio import portfolio
 from popfund._plan.risk import InflationRisk, LongevityRisk
 from popfund._plan.sharing import IncreaseRule, Ratchet, Sharing
 from popfund._report.provisions import Lines, percent, years
-from popfund._risk.portfolio import portfolio
 
 MOVES = {
     "member_rate": "the members' rate rises",

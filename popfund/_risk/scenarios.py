@@ -12,10 +12,10 @@ from popfund._errors import InputError, percent_slip
 from popfund._funding.revaluation import Future
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
+from popfund._plan.portfolio import Portfolio, portfolio
 from popfund._plan.risk import InflationRisk, Risk
 from popfund._readers.series.paths import read_paths
 from popfund._readers.series.returns import read_returns
-from popfund._risk.portfolio import Portfolio, portfolio
 
 BATCH = 2000  # paths with one stream of random numbers, so that results do not depend on the threads
 LOWEST_INFLATION = -0.9

@@ -15,7 +15,7 @@ from popfund._rules.accrual import Tranches
 from popfund._rules.choices import Amounts
 from popfund._rules.eligibility import Eligibility, eligibility, share_paid
 from popfund._rules.formula import Earned, Holdings, whole
-from popfund._rules.member import Award, Exchange, Member, Tables, Tranche, at_least_aged
+from popfund._rules.member import Award, Exchange, Member, Tables, Tranche, at_least_aged, everywhere
 
 # Leavers divide between refund and pension while the two are this close, so results stay smooth.
 INDIFFERENCE = 0.01
@@ -135,9 +135,9 @@ def _on_leaving(now: Situation) -> Amounts:
         if (option := benefit.immediate_pension) is not None:
             exchange = now.tables.exchange(option.basis)
             at_once = deferred._replace(start=None)
-            reduction = xp.ratio(
-                _worth(now, deferred, pension, exchange), _worth(now, at_once, pension, exchange)
-            )
+            # Only the mix of tranches matters, so a pension of one keeps awards linear in its amount.
+            mix = pension if len(pension) > 1 else dict.fromkeys(pension, everywhere(1.0))
+            reduction = xp.ratio(_worth(now, deferred, mix, exchange), _worth(now, at_once, mix, exchange))
             choosing = keeping * now.share(option.share)
             yield from _pension_and_balance(now, at_once, _scaled(pension, reduction), choosing)
             keeping = keeping - choosing
@@ -154,7 +154,7 @@ def _share_keeping_pension(now: Situation, deferred: Award, pension: Tranches) -
         return 0.0
     share = 1.0 if benefit.refund_share is None else 1 - now.share(benefit.refund_share)
     if benefit.leavers == "better" and now.earned.balance is not None:
-        worth = _worth(now, deferred, pension, now.tables)
+        worth = _worth(now, deferred, pension, now.tables.for_choosing())
         gain = xp.ratio(worth - now.earned.balance, worth + now.earned.balance)
         share = share * xp.clip(0.5 + gain / INDIFFERENCE, 0.0, 1.0)
     return share

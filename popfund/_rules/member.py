@@ -133,6 +133,9 @@ class Tables(Protocol):
     def price(self, award: Award) -> AlongCareers:
         """What 1 a year of an award is worth on the plan's own basis."""
 
+    def for_choosing(self) -> "Tables":
+        """For prices that only decide between awards. A marginal choice lets the solver use rougher ones."""
+
 
 def at_least_aged(member: Member, age: float) -> Member:
     """The member at an age, where that is still to come, with no more service."""

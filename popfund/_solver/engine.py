@@ -14,8 +14,8 @@ from popfund._arrays.generations import Generation
 from popfund._arrays.layout import Layout
 from popfund._arrays.lives import SERVING, Batch, Part, Piece, Weights
 from popfund._arrays.pieces import pieces
-from popfund._arrays.placing.proportion import linear_in
-from popfund._arrays.resolution import choice_depends_on_date
+from popfund._arrays.placing.proportion import built_up
+from popfund._arrays.resolution import prices_depend_on_date
 from popfund._axes import TOLERANCE
 from popfund._solver.by_cohort.in_service import in_service
 from popfund._solver.careers.earnings import Earnings
@@ -73,7 +73,7 @@ class Engine:
             return Solved(self._entrants(part, wanted, generations), {})
         if part.status not in SERVING:
             solved = self._inactive(part, wanted)
-        elif part.pay_nodes is not None and self.basis.benefit.has_money_limits:
+        elif part.pay_nodes is not None and self.basis.dependence.money_limits:
             solved = Solved(self._by_level_of_pay(part, wanted), {})
         else:
             workforce = self.workforce(_batch_of(part), self.outlook)
@@ -107,7 +107,8 @@ class Engine:
         prices_change = (
             terms.decrements.change_with_time or not self.basis.discounting.level or self.experience.periods
         )
-        awards_change = batch.pay is not None or (batch.dated and choice_depends_on_date(terms))
+        by_price = batch.dated and prices_depend_on_date(self.layout.plan, part.of.group)
+        awards_change = batch.pay is not None or by_price
         first = None if awards_change else self.workforce(batch, outlook)
         pattern = None if self.basis.settings.entrants.function else self._pattern(part)
         if first is not None:
@@ -207,18 +208,13 @@ class Engine:
         """What has built up from past pay does not follow a later rise, so it parts from the formula."""
         if not self.experience.pay_differs and not on_paths:
             return in_file
-        built_up = [
-            "balance",
-            *(["accrued_pension"] if self.basis.benefit.formula == "career_average" else []),
-        ]
-        return [
-            name for name in holdings_used(self.outlook) if name in (*in_file, *built_up, *batch.personal)
-        ]
+        followed = (*in_file, *built_up(self.basis.benefit), *batch.personal)
+        return [name for name in holdings_used(self.outlook) if name in followed]
 
     def _needs_valuing_afresh(self, batch: Batch) -> bool:
         """Whether a change in pay moves a member's later values out of proportion."""
-        benefit = self.basis.stated.benefit
-        linear = not benefit.has_money_limits and linear_in(benefit, self._holdings_followed(batch, []))
+        dependence = self.basis.dependence
+        linear = not dependence.money_limits and dependence.linear_in(self._holdings_followed(batch, []))
         return self.experience.pay_differs and batch.pay is not None and not linear
 
     def _actual(self, assumed: Workforce, weights: Weights) -> Iterator[Actual]:

@@ -1,8 +1,8 @@
 """Keeps the halves of a solve that the next scenario can use again.
 
-Interest enters only through discount factors, so a plan at another rate has the same careers and the same
-survival. What each half depends on is stated by what it does not, so that a new key counts unless it is
-listed here.
+Interest enters through discount factors, so a plan at another rate has the same survival, and the same
+careers unless its rules ask for a price. What each half depends on is stated by what it does not, so that
+a new key counts unless it is listed here.
 """
 
 from collections.abc import Callable, Hashable
@@ -72,10 +72,9 @@ class Recall:
 
     @cached_property
     def _in_service(self) -> Hashable:
-        benefit = self.basis.stated.benefit
-        if benefit.leavers == "better":
+        if self.basis.dependence.on_prices:
             return self._all_but(economy=(), decrements=())
-        if benefit.conversion_bases:
+        if self.basis.dependence.converts:
             return self._all_but(economy=INTEREST, decrements=())
         return self._all_but((*INTEREST, *INCREASES), AFTER_SERVICE)
 

@@ -48,12 +48,12 @@ def sweep(
     files = Files()
     listed, notes = ([{}], []) if scenarios is None else read_scenarios(scenarios, files)
     cases = grid(vary, listed, len(sources))
-    with Journal(None if journal is None else Path(journal)) as finished:
-        run = Run(sources, cases, years, finished, progress)
-        jobs = run.jobs(changes)
-        for row, outcome in on_this_machine(jobs) if scheduler is None else on_cluster(jobs, scheduler):
-            finished.add(row, outcome)
-            run.record(row, outcome)
+    finished = Journal(None if journal is None else Path(journal))
+    run = Run(sources, cases, years, finished, progress)
+    jobs = run.jobs(changes)
+    for row, outcome in on_this_machine(jobs) if scheduler is None else on_cluster(jobs, scheduler):
+        finished.add(row, outcome)
+        run.record(row, outcome)
     if len(run.refusals) == len(run.outcomes):
         raise InputError(*dict.fromkeys(problem for error in run.refusals for problem in error.problems))
     keys = list(dict.fromkeys(key for case in cases for key in case))

@@ -1,6 +1,6 @@
 """Finds the members whose benefits are not in proportion to their pay and holdings."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -10,12 +10,15 @@ from popfund._arrays.basis import AGES, Basis, every_basis
 from popfund._arrays.lives import HOLDINGS
 from popfund._arrays.placing.rows import Flags
 from popfund._axes import TOLERANCE
+from popfund._errors import InputError
 from popfund._plan.benefit import Benefit
 from popfund._plan.plan import Contents
 from popfund._plan.schema import Group
 from popfund._readers.cells.dates import years_between
 from popfund._readers.members.records import CROSSED, Members
+from popfund._rules.dependence import dependence_of, keys_behind
 
+BOUNDED = ("pay_cap", "minimum_per_year")  # the limits that a member can be shown never to meet
 MARGIN = 0.3  # in log pay: part years, and room for the half point by which accounts move an assumption
 
 
@@ -38,10 +41,9 @@ def out_of_proportion(plan: Contents, members: Members, also: Sequence[Contents]
         by_holdings = by_holdings | np.isnan(members.amounts[name])
     for basis in every_basis(plan):
         group = basis.of.group
-        benefit = basis.stated.benefit
-        if not linear_in(benefit, members.amounts.keys()):
+        if not basis.dependence.linear_in(members.amounts.keys()):
             by_holdings = by_holdings | _could_be_in(plan, group, members)
-        elif benefit.has_money_limits:
+        elif basis.dependence.money_limits:
             bases = None if also is None else [basis, *(Basis(other, basis.of) for other in also)]
             meets = np.True_ if bases is None else _meets_a_limit(bases, members)
             by_pay = by_pay | (meets & _could_be_in(plan, group, members))
@@ -80,32 +82,39 @@ def _could_join(group: Group, members: Members, today: date | None) -> Flags:
     return fits
 
 
-def limit_growth(benefit: Benefit) -> list[float]:
-    """The yearly growth of each limit in money."""
-    rates = [limit.growth for limit in (benefit.pay_cap, benefit.pay_offset) if limit]
-    return rates + [0.0] * (benefit.minimum_per_year is not None)
+def limit_growth(plan: Contents, group: str, benefit: Benefit | None = None) -> list[float]:
+    """The yearly growth of each limit in money. Only those on pay can grow."""
+    limits = (benefit or plan.terms[group].benefit).pay_limits
+    fixed = dependence_of(plan, group, without=limits).money_limits
+    return [limit.growth for limit in limits.values()] + [0.0] * fixed
 
 
-def linear_in(benefit: Benefit, holdings: Container[str]) -> bool:
-    """Whether awards are linear in these holdings, or else a rule compares them with something."""
-    compared = benefit.leavers == "better" or benefit.balance_as_cash is not None
-    if "balance" in holdings and compared:
-        return False
-    floors = [cover.minimum_share_of_pay for cover in benefit.deaths]
-    floors += [cover.minimum_share_of_pay for cover in benefit.disabilities]
-    limited = any(limit is not None for limit in (*floors, benefit.minimum_per_year, benefit.cap))
-    return not ("accrued_pension" in holdings and (compared or limited))
+def check_limits_in_money(plan: Contents) -> None:
+    """A density has no members whose pay could be set beside a limit."""
+    for group, terms in plan.terms.items() if plan.density else ():
+        if dependence_of(plan, group).money_limits:
+            keys = " and ".join(keys_behind(terms.benefit, lambda each: each.money_limits))
+            raise InputError(
+                f"{plan.label}: {keys}: limits in money are not supported with {plan.density}; give a file"
+            )
+
+
+def built_up(benefit: Benefit) -> list[str]:
+    """The holdings that come from past pay, and so do not follow a later rise."""
+    return ["balance", "accrued_pension"] if benefit.formula == "career_average" else ["balance"]
 
 
 def _meets_a_limit(bases: list[Basis], members: Members) -> Flags:
-    """Whether the cap on pay or the minimum pension could bind, on any mixture of these bases."""
+    """Whether a limit in money could bind, on any mixture of these bases."""
+    if dependence_of(bases[0].plan, bases[0].of.group, without=BOUNDED).money_limits:
+        return np.True_
     benefit = bases[0].benefit
     log_pay = np.log(np.maximum(members.amounts["salary"], 1e-12))
     serving = (benefit.retirement_age > AGES)[:, None]
     rises = [basis.pay_rises[:, np.minimum(AGES, basis.pay_rises.shape[1] - 1)] * serving for basis in bases]
     fastest = np.max(rises, axis=0)
     slowest = np.min(rises, axis=0)
-    meets: Flags = np.bool_(benefit.pay_offset is not None)
+    meets: Flags = np.False_
     if cap := benefit.pay_cap:
         growth = np.log1p(cap.growth) * serving
         gain = _furthest_above(members, fastest - growth, slowest - growth)

@@ -27,7 +27,8 @@ class Earnings:
             table.stated_pay if level is None else table.stated_pay * level[..., None]
         )
         pay = table.pay if level is None else table.pay * level[..., None, None, None]
-        self._time = self._years_of_growth() if level is not None and benefit.has_money_limits else None
+        limited = level is not None and table.outlook.basis.dependence.money_limits
+        self._time = self._years_of_growth() if limited else None
         counted = formula.counted_pay(benefit, pay, self._time)
         loaded = counted
         if benefit.final_pay_load is not None and self._time is not None:  # limits apply after the load

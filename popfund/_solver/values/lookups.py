@@ -61,6 +61,9 @@ class Lookups:
     def price(self, award: Award) -> AlongCareers:
         return self._prices.price(award)
 
+    def for_choosing(self) -> "Lookups":
+        return self
+
     @cached_property
     def _prices(self) -> Prices:
         """Cohorts that share a career must choose alike, so they do so on today's price for each age."""

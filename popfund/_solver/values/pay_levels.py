@@ -38,10 +38,11 @@ class PayLevels:
 
     def _lowest_level(self, table: ServiceTable) -> ByLife:
         """For the first node of pay: the log of pay on joining in the money of year 0, in steps."""
-        growth = xp.log1p(limit_growth(table.outlook.basis.benefit)[0]) * table.batch.today[:, None]
-        return (self.nodes[0] + growth - xp.log(table.today(table.stated_pay))) / self.step - self.shift[
-            ..., None
-        ]
+        basis = table.outlook.basis
+        yearly_growth = limit_growth(basis.plan, basis.of.group, basis.benefit)[0]
+        growth = xp.log1p(yearly_growth) * table.batch.today[:, None]
+        log_pay = self.nodes[0] + growth - xp.log(table.today(table.stated_pay))
+        return log_pay / self.step - self.shift[..., None]
 
     def pay(self, level: Array) -> Array:
         """[phase, career]"""
