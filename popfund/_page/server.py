@@ -1,5 +1,6 @@
 """The page's addresses. Each takes the controls' values as JSON, and answers with what to show."""
 
+import hashlib
 import json
 import logging
 from collections.abc import Awaitable, Callable
@@ -25,10 +26,12 @@ from popfund._report.report import templates
 from popfund._report.rounding import amount
 from popfund._report.summary import Headline
 from popfund._report.todays_money import deflator
+from popfund._sweep.journal import source_digest
 
 HERE = Path(__file__).parent
 LARGEST_REQUEST = 100_000  # bytes
 CHART_SIZE = (5.4, 3.5)
+OUT_OF_DATE = "The plan has changed since this tab was opened. Reload the page."
 Question = dict[str, Any]
 
 
@@ -63,6 +66,8 @@ class Page:
         self.what_if = what_if
         self.templates = templates(HERE)
         self.standing: Headline | None = None
+        # A tab can outlive this server, and its controls are then those of another plan.
+        self.identity = hashlib.sha256((source_digest() + what_if.contents.digest()).encode()).hexdigest()
 
     def _settings(self, question: Question, name: str = "settings") -> Settings:
         return self.what_if.controls.settings(question.get(name))
@@ -76,6 +81,7 @@ class Page:
         plan = self.what_if.contents
         controls = self.what_if.controls
         page = self.templates.get_template("explore.html").render(
+            identity=self.identity,
             name=printable(plan.settings.name),
             date=plan.settings.valuation_date,
             on_payroll=plan.base == "payroll",
@@ -148,14 +154,14 @@ async def _question(request: Request) -> Question:
     return question
 
 
-def _endpoint(
-    answer: Callable[[Question], Response], what_if: WhatIf
-) -> Callable[[Request], Awaitable[Response]]:
+def _endpoint(answer: Callable[[Question], Response], page: Page) -> Callable[[Request], Awaitable[Response]]:
     async def respond(request: Request) -> Response:
+        if request.headers.get("popfund-plan", page.identity) != page.identity:
+            return JSONResponse({"reasons": [OUT_OF_DATE]}, 409)
         try:
             return await run_in_threadpool(answer, await _question(request))
         except InputError as error:
-            return JSONResponse({"reasons": what_if.reasons(error)}, 422)
+            return JSONResponse({"reasons": page.what_if.reasons(error)}, 422)
         except Exception as error:  # such as running out of memory: the page lives on
             logging.getLogger("popfund").exception(f"the calculation failed: {error!r}")
             return JSONResponse({"reasons": [f"the calculation failed: {error!r}"]}, 500)
@@ -175,6 +181,6 @@ def application(what_if: WhatIf, port: int) -> Guard:
     routes = [
         Route("/", page.home),
         Mount("/static", StaticFiles(directory=HERE / "static")),
-        *(Route(path, _endpoint(answer, what_if), methods=["POST"]) for path, answer in answers.items()),
+        *(Route(path, _endpoint(answer, page), methods=["POST"]) for path, answer in answers.items()),
     ]
     return Guard(Starlette(routes=routes), port)

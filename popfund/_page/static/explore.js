@@ -16,10 +16,11 @@ const controls = all("[data-control]");
 const tabs = all("[role=tab]");
 const headline = one("#headline");
 const panel = one("#panel");
+const plan = document.body.dataset.plan; // popfund may since have been started on another
 
 let view = tabs[0].dataset.view;
 let lastSolved = {};
-let pinned = JSON.parse(sessionStorage.getItem("pinned") ?? "[]");
+let pinned = JSON.parse(sessionStorage.getItem(`pinned ${plan}`) ?? "[]");
 let pause = null;
 const warnings = { headline: [], panel: [] };
 
@@ -58,7 +59,8 @@ function putAll(values) {
 // ---- Asking
 
 async function post(address, question) {
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(question) };
+  const headers = { "Content-Type": "application/json", "Popfund-Plan": plan };
+  const request = { method: "POST", headers, body: JSON.stringify(question) };
   return fetch(address, request).catch(() => Response.json({ reasons: [GONE] }, { status: 503 }));
 }
 
@@ -225,7 +227,7 @@ function say(text) {
 }
 
 function showPinned() {
-  sessionStorage.setItem("pinned", JSON.stringify(pinned));
+  sessionStorage.setItem(`pinned ${plan}`, JSON.stringify(pinned));
   const items = pinned.map((pin) => {
     const show = element("button", pin.name, { title: "Put this scenario on screen" });
     const remove = element("button", "\u00d7", { ariaLabel: `Remove ${pin.name}` });
