@@ -7,7 +7,7 @@ import numpy as np
 
 import popfund
 from popfund._plan.plan import contents
-from popfund._risk.portfolio import portfolio
+from popfund._plan.portfolio import portfolio
 
 PRINTED = {"Arithmetic mean": 0.0670, "Volatility": 0.1050, "Chance of beating 7.5% a year": 0.346}
 YEARS = 10

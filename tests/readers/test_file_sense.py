@@ -13,7 +13,7 @@ import pytest
 import xlsxwriter
 from defusedxml import ElementTree
 from plans import FINAL_SALARY, SMALL, refusal, workbook
-from test_rate_tables import rates
+from rate_tables import rates
 
 import popfund
 from popfund._plan.plan import contents

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 from plans import FINAL_SALARY
+from risky import plan as small_plan
 from systems import real
-from test_risk import plan as small_plan
 
 import popfund
 from popfund._funding.revaluation import schedule
@@ -186,3 +186,43 @@ def test_the_error_in_drop_accounts_is_measured():
     gap = np.abs(result.benefits["mean"] / future.actual.series("benefits_valued")[:12] - 1).max()
     assert gap > STANDARD
     assert any("DROP" in warning and f"benefits by up to {gap:.1%}" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("simple", [True, False])
+def test_purchasing_power_follows_the_kind_of_increase(simple):
+    given = pl.DataFrame({"year": range(20), "return": 0.05, "inflation": 0.06})
+    increases = {"inflation_share": 0.5, "simple": simple}
+    changes = {"benefit.increases": increases, "members.original_share": 1.0, "risk.paths": given}
+    years = np.arange(21)
+    pension = 1 + 0.03 * years if simple else 1.03**years
+    power = popfund.simulate(small_plan(changes)).purchasing_power["mean"]
+    np.testing.assert_allclose(power, pension / 1.06**years, rtol=1e-9)
+
+
+def test_expenses_follow_a_paths_pay():
+    """They are charged and paid in the same year, so the fund ends where it would have without them."""
+    given = pl.DataFrame({"year": range(8), "return": 0.06, "inflation": 0.025, "pay_growth": 0.12})
+
+    def on_the_path(share):
+        plan = small_plan({"risk.paths": given, "expenses.share_of_pay": share})
+        return popfund.simulate(plan, by_path=True).by_path
+
+    without, loaded = on_the_path(0.0), on_the_path(0.05)
+    np.testing.assert_allclose(loaded["contribution_rate"] - without["contribution_rate"], 0.05, rtol=1e-6)
+    np.testing.assert_allclose(loaded["funded_ratio"], without["funded_ratio"], rtol=1e-6)
+
+
+def test_entrants_replace_a_paths_extra_deaths():
+    """Everyone has the same pay, which stays put, so a head count that is held means a level payroll."""
+    staff = {"age": [30.0], "service": [5.0], "salary": [5e4], "count": [100]}
+    changes = {
+        "economy.salary_growth": 0.0,
+        "decrements.mortality": {"force": 0.02},
+        "members": {"actives": staff},
+        "entrants": {"table": {"age": [25.0], "salary": [5e4], "count": [1]}, "hold_headcount": True},
+        "risk.paths": pl.DataFrame({"year": range(12), "return": 0.06, "mortality": 1.5}),
+    }
+    rows = popfund.simulate(small_plan(changes), by_path=True).by_path
+    payroll = rows["base"].to_numpy()
+    at_the_years_start = 100 * 5e4 * (1 - 1 / 1.06) / np.log(1.06)
+    np.testing.assert_allclose(payroll, at_the_years_start, rtol=STANDARD)

@@ -10,7 +10,7 @@ from plans import FINAL_SALARY, refusal, workbook
 import popfund
 from popfund._plan.plan import contents
 
-LAYOUTS = Path(__file__).parent / "cases" / "layouts"
+LAYOUTS = Path(__file__).parents[1] / "cases" / "layouts"
 SAMPLE = "still sample values"
 
 

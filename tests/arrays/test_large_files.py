@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 import pytest
+from awkward import MEMBER, TOTAL, awkward_members
 from plans import changed
 from provisions import CHANGES
-from test_provisions import MEMBER, TOTAL, awkward_members
 
 import popfund
 from popfund._arrays.placing import placement

@@ -1,12 +1,13 @@
 """Scenarios, resuming, and a real cluster on loopback."""
 
+import asyncio
 import json
 import shutil
 
 import numpy as np
 import polars as pl
 import pytest
-from plans import SMALL, copy_of_small, refusal, rich_plan
+from plans import SMALL, copy_of_small, refusal, workbook
 
 import popfund
 from popfund._plan.plan import contents
@@ -15,6 +16,27 @@ from popfund._solver.compiled import programs
 from popfund._sweep import workers
 
 RATES = {"economy.discount_rate": [0.05, 0.06, 0.07, 0.08]}
+# Files that a valuation does not look into. Each has 0.081 in it.
+ASSETS = "asset,weight,mean,volatility,corr1\nshares,0.6,0.081,0.2,1\nbonds,0.4,0.03,0.05,0.2\n"
+WITHDRAWAL = "age,rate\n" + "".join(f"{age},0.081\n" for age in range(15, 71))
+LATER_FILES = {
+    "risk.assets": {
+        "policy.method": "unit_credit",
+        "risk.assets": {"file": "assets.csv", "means": "arithmetic"},
+    },
+    "experience": {"experience.decrements.withdrawal": {"table": "leaving.csv"}},
+    "a named table": {
+        "tables.actual": {"table": "leaving.csv"},
+        "experience.periods": [{"years": 2, "decrements": {"withdrawal": {"use": "actual"}}}],
+    },
+}
+
+
+def with_later_files(folder, number="0.081"):
+    plan = copy_of_small(folder)
+    (folder / "assets.csv").write_text(ASSETS.replace("0.081", number))
+    (folder / "leaving.csv").write_text(WITHDRAWAL.replace("0.081", number))
+    return plan
 
 
 @pytest.mark.parametrize(
@@ -66,7 +88,7 @@ def test_scenarios_from_a_file_reuse_the_solver_and_the_members(tmp_path, monkey
         plan, scenarios=[{"economy.discount_rate": 0.065}, {"benefit.accrual": 0.02}]
     ).rows
     shutil.rmtree(tmp_path / "plan")
-    monkeypatch.setattr(programs, "_load_or_compile", None)
+    monkeypatch.setattr(programs.Program, "_made", None)
     (tmp_path / "cases.csv").write_text(
         "Scenario;economy.discount_rate;benefit.accrual\n=high;6,5%;\nricher;;0,02\n"
     )
@@ -111,10 +133,11 @@ def test_an_interrupted_run_resumes_unless_its_inputs_changed(tmp_path, monkeypa
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
+    import psutil
     from distributed import LocalCluster
 
     # The workers cannot read these plans' files, which are gone before the sweep starts.
-    good = popfund.Plan(copy_of_small(tmp_path / "plan"))
+    good = popfund.Plan(with_later_files(tmp_path / "plan"), LATER_FILES["risk.assets"])
     shutil.rmtree(tmp_path / "plan")
     plans = [good, tmp_path / "missing.toml", good.with_changes({"benefit.accrual": 0.02})]
     vary = RATES | {"entrants.surplus": [-1, 0, 1]}
@@ -128,11 +151,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
         def lose_one(done, total):
             if done >= 16 and not killed:
                 killed.append(done)
-                victim.process.process.kill()
+                psutil.Process(victim.pid).kill()
 
-        victim._on_worker_exit = lambda *_: None
+        victim._on_worker_exit = lambda *_: asyncio.sleep(0)
         remote = popfund.sweep(plans, vary=vary, scheduler=cluster.scheduler_address, progress=lose_one)
         assert killed[0] < len(local.rows)
+        ahead = popfund.sweep(good, at_years=[3], scheduler=cluster.scheduler_address).rows
+    assert ahead == popfund.sweep(good, at_years=[3]).rows
+    assert ahead[0]["error"] is None
     assert remote.rows == local.rows
     assert [bool(row["error"]) for row in remote.rows] == [False] * 12 + [True] * 12 + [False] * 12
 
@@ -156,26 +182,6 @@ def test_a_worker_with_other_code_is_refused():
     assert "not the same code" in refusal(workers.outcome, contents(SMALL), {}, (), code="another digest")
 
 
-@pytest.mark.parametrize(
-    "vary",
-    [
-        {"economy.discount_rate": [0.05, 0.07]},
-        {"economy.pension_increases": [0.01, 0.03]},
-        {"economy.salary_growth": [0.02, 0.04]},
-        {"decrements.pensioner_mortality.multiplier": [0.8, 1.2]},
-    ],
-)
-def test_what_one_scenario_keeps_for_the_next_changes_no_figure(vary):
-    """Under `better`, careers depend on interest and on pensioners' mortality too."""
-    ((key, values),) = vary.items()
-    plan = popfund.Plan(rich_plan(), {"benefit.leavers": "better", "benefit.member_contribution": 0.1})
-    for leavers in ("better", "deferred"):
-        plan = plan.with_changes({"benefit.leavers": leavers})
-        afresh = popfund.value(plan.with_changes({key: values[-1]}), estimate_error=False)
-        last = popfund.sweep(plan, vary=vary).rows[-1]
-        assert last["accrued_liability"] == pytest.approx(afresh.accrued_liability, rel=1e-12)
-
-
 def test_a_rate_of_nearly_one_in_yearly_steps_makes_no_members():
     plan = {
         "timing": {"steps": "yearly"},
@@ -192,3 +198,77 @@ def test_a_plan_with_a_policy_leads_with_it():
     plan = popfund.Plan(SMALL, {"policy.method": "entry_age"})
     printed = repr(popfund.sweep(plan, vary={"economy.discount_rate": [0.06]}))
     assert printed.index("Policy") < printed.index("Standard")
+
+
+@pytest.mark.parametrize("name", LATER_FILES)
+@pytest.mark.parametrize("given_by", ["changes", "scenarios"])
+def test_a_resumed_sweep_notices_an_edit_to_a_file_that_only_later_years_use(name, given_by, tmp_path):
+    plan = with_later_files(tmp_path)
+    changes = LATER_FILES[name]
+    settings = {given_by: changes if given_by == "changes" else [changes], "at_years": [3]}
+    before = popfund.sweep(plan, journal=tmp_path / "journal", **settings).rows
+    with_later_files(tmp_path, "0.031")
+    resumed = popfund.sweep(plan, journal=tmp_path / "journal", **settings).rows
+    assert resumed == popfund.sweep(plan, **settings).rows
+    assert resumed[0]["funded_ratio_year_3"] != before[0]["funded_ratio_year_3"]
+
+
+def test_a_row_with_a_function_is_never_taken_from_the_journal(tmp_path):
+    force = [0.02]
+    changes = {"decrements.mortality": {"function": lambda age, time: force[0]}}
+    popfund.sweep(SMALL, changes=changes, journal=tmp_path / "journal")
+    force[0] = 0.03
+    (row,) = popfund.sweep(SMALL, changes=changes, journal=tmp_path / "journal").rows
+    constant = popfund.value(popfund.Plan(SMALL, {"decrements.mortality": {"force": 0.03}}))
+    assert row["accrued_liability"] == pytest.approx(constant.accrued_liability, rel=1e-6)
+
+
+@pytest.mark.parametrize("room", [0, 10, 100])
+def test_a_journal_on_a_full_disk_is_an_error_and_resumes(room, full_disk, tmp_path):
+    expected = popfund.sweep(SMALL, vary=RATES).rows
+    with full_disk(room):
+        message = refusal(popfund.sweep, SMALL, vary=RATES, journal=tmp_path / "journal")
+    assert "journal: cannot be written" in message
+    assert popfund.sweep(SMALL, vary=RATES, journal=tmp_path / "journal").rows == expected
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx", "frame"])
+def test_no_scenario_is_taken_for_a_total(form, tmp_path):
+    names = [
+        "Average",
+        "All",
+        "Total",
+        "Mean",
+        "Sum",
+        "Grand total",
+        "Total of all",
+        "Overall",
+        "All members",
+    ]
+    rows = [(name, 0.05 + place / 1000) for place, name in enumerate(names)]
+    header = ["scenario", "economy.discount_rate"]
+    source = pl.DataFrame(rows, header, orient="row")
+    if form == "csv":
+        source.write_csv(source := tmp_path / "cases.csv")
+    elif form == "xlsx":
+        (source := tmp_path / "cases.xlsx").write_bytes(workbook(cases=[header, *rows]))
+    found = popfund.sweep(SMALL, scenarios=source)
+    assert [row["scenario"] for row in found.rows] == names
+    assert [row["economy.discount_rate"] for row in found.rows] == pytest.approx([rate for _, rate in rows])
+
+
+def test_a_last_scenario_with_no_name_is_no_total_either(tmp_path):
+    (cases := tmp_path / "cases.csv").write_text("scenario,benefit.accrual\na,0.01\nb,0.02\n,0.03\n")
+    assert [row["benefit.accrual"] for row in popfund.sweep(SMALL, scenarios=cases).rows] == [
+        0.01,
+        0.02,
+        0.03,
+    ]
+
+
+def test_a_row_that_is_taken_for_a_note_is_named(tmp_path):
+    (cases := tmp_path / "cases.csv").write_text("scenario,benefit.accrual\na,0.01\nBase: no change,\n")
+    (warning,) = popfund.sweep(SMALL, scenarios=cases).warnings
+    assert "row 3, 'Base: no change', is taken as a note" in warning
+    assert "skip_rows = [3]" in warning
+    assert popfund.sweep(SMALL, scenarios={"file": cases, "skip_rows": [3]}).warnings == []

@@ -327,3 +327,78 @@ def test_a_missing_extra_and_a_port_in_use_are_explained(cli, monkeypatch):
     monkeypatch.setattr(explore, "EXTRA", ("a_package_that_is_not_installed",))
     run = cli("explore", SMALL)
     assert (run.code, 'pip install ".[page]"' in run.err) == (2, True)
+
+
+def test_the_slider_for_a_curve_raises_interest_when_it_is_raised():
+    curve = [{"term": 1, "rate": 0.05}, {"term": 10, "rate": 0.05}]
+    retired = {"members": {"pensioners": str(SMALL.parent / "pensioners.csv")}, "entrants": None}
+    plan = popfund.Plan(
+        SMALL, retired | {"economy.discount_curve": curve, "economy.extra_force_of_interest": 0.002}
+    )
+    controls = controls_for(contents(plan))
+    moved = plan.with_changes(controls.changes(controls.settings({"interest": 1})))
+    level = popfund.Plan(SMALL, retired | {"economy.force_of_interest": math.log(1.05) + 0.012})
+    assert popfund.value(moved).accrued_liability == pytest.approx(popfund.value(level).accrued_liability)
+
+
+def test_each_scenario_is_in_the_money_of_its_own_inflation():
+    linked = {
+        "economy.inflation": 0.02,
+        "benefit.increases.inflation_share": 1,
+        "economy.pension_increases": None,
+    }
+    what_if = WhatIf(popfund.Plan(SMALL, linked), linked)
+    settings = what_if.controls.settings({"inflation": 3})
+    real, nominal = (
+        what_if.view("cash_flows", settings, todays_money=choice).part.charts[1] for choice in (True, False)
+    )
+    years = np.arange(51)
+    np.testing.assert_allclose(real.series["Fund"], nominal.series["Fund"] / 1.03**years)
+    np.testing.assert_allclose(real.baseline["Fund"], nominal.baseline["Fund"] / 1.02**years)
+
+
+def test_without_inflation_todays_money_is_after_the_plans_own_pay_growth():
+    what_if = WhatIf(popfund.Plan(SMALL, {"economy.salary_growth": 0.03}), {})
+    settings = what_if.controls.settings({"pay": 4})
+    real, nominal = (
+        what_if.view("cash_flows", settings, todays_money=choice).part.charts[1] for choice in (True, False)
+    )
+    np.testing.assert_allclose(real.series["Fund"], nominal.series["Fund"] / 1.03 ** np.arange(51))
+
+
+def test_a_tab_that_outlives_its_plan_shows_no_figure_of_the_next(tmp_path, monkeypatch):
+    def served(changes, port):
+        return serving(WhatIf(popfund.Plan(SMALL, changes), changes), port)
+
+    monkeypatch.setattr(WhatIf, "differentiate", lambda _: None)
+    with chromium(tmp_path) as driver:
+        with served({}, 0) as address:
+            page = LivePage(driver, address)
+            page.type("interest", 6)
+            page["#pin-name"].send_keys("Old\n")
+            page.settle()
+        port = urlsplit(address).port
+        with served({}, port):  # the same plan again
+            page.type("interest", 7)
+            page.settle()
+            assert "liability" in page.figures()
+        with served({"benefit.accrual": 0.03}, port):
+            page.type("interest", 8)
+            page.settle()
+            assert (page.figures(), page.all("#drawn svg")) == ({}, [])
+            assert "Reload the page" in page["#reasons"].text
+            page["[data-file='scenarios.csv']"].click()
+            page.wait(lambda: "Not saved: The plan has changed" in page["#kept"].text)
+            driver.refresh()
+            page.settle()
+            assert (page["#accrual"].get_attribute("value"), page.all("#pinned li")) == ("3", [])
+            assert "liability" in page.figures()
+
+
+def test_every_name_that_the_page_saves_comes_back_from_a_sweep(tmp_path):
+    what_if = WhatIf(popfund.Plan(SMALL), {})
+    names = ["Average", "All", "Total", "Mean", "Sum"]
+    pinned = [{"name": name, "settings": {"interest": 6 + place}} for place, name in enumerate(names)]
+    chosen = scenarios.scenarios_from(what_if.controls, pinned, what_if.controls.settings({}))
+    (saved := tmp_path / "scenarios.csv").write_bytes(scenarios.as_csv(what_if, chosen))
+    assert [row["scenario"] for row in popfund.sweep(SMALL, scenarios=saved).rows] == ["As it stands", *names]

@@ -1,5 +1,11 @@
 """Terms of the population equation given as functions, against quadrature and against tables."""
 
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import equinox
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -7,6 +13,7 @@ from plans import refusal
 from scipy.integrate import quad
 
 import popfund
+from popfund._solver.compiled import programs
 
 FORCE_OF_INTEREST = 0.04
 FLAT = {
@@ -127,3 +134,117 @@ def test_members_past_service_and_entrants():
     )
     assert exact.derivatives["standard_contribution"][keys[1]] == pytest.approx(slope / 0.3, rel=1e-4)
     assert exact.derivatives["standard_contribution"][keys[2]] == pytest.approx(slope / 2, rel=1e-4)
+
+
+def level_annuity(force):
+    """For the pensioner of 70, who lives to 100 at most."""
+    return -np.expm1(-(FORCE_OF_INTEREST + force) * 30) / (FORCE_OF_INTEREST + force)
+
+
+def test_a_function_is_read_afresh_in_every_call():
+    """As when a notebook's cell sets a global again. It may even start to depend on the time."""
+    force, rise = 0.05, None
+
+    def mortality(age, time):
+        return force if rise is None else force + rise * time
+
+    plan = pensioner(mortality)
+    assert popfund.value(plan).accrued_liability == pytest.approx(level_annuity(0.05), rel=1e-6)
+    force = 0.02
+    for again in (plan, pensioner(mortality), plan.with_changes({"fund.assets": 1})):
+        assert popfund.value(again).accrued_liability == pytest.approx(level_annuity(0.02), rel=1e-6)
+    rise = 0.01
+    expected = quad(lambda time: np.exp(-0.06 * time - 0.005 * time**2), 0, 30)[0]
+    assert popfund.value(plan).accrued_liability == pytest.approx(expected, rel=1e-6)
+
+
+def test_so_are_a_shape_past_service_and_entrants():
+    scale = 1.0
+    actives = {
+        "shape": lambda age: scale,
+        "past_service": lambda age: scale * (age - 60) / 4,
+        "youngest_age": 60,
+    }
+    entrants = {"function": lambda age, time: scale, "youngest_age": 60, "freeze_after_years": 10}
+    plan = popfund.Plan(FLAT, {"members.actives": actives, "entrants": entrants})
+    before = popfund.value(plan, estimate_error=False)
+    scale = 2.0
+    after = popfund.value(plan, estimate_error=False)
+    assert after.accrued_liability == pytest.approx(4 * before.accrued_liability, rel=1e-5)
+    assert after.pv_benefits_entrants == pytest.approx(2 * before.pv_benefits_entrants, rel=1e-5)
+
+
+@dataclass
+class Changeable:
+    force: float
+
+    def __call__(self, age, time, times=1.0):
+        return times * self.force
+
+
+class Module(equinox.Module):
+    force: jax.Array
+
+    def __call__(self, age, time, times=1.0):
+        return times * self.force
+
+
+class Record(NamedTuple):
+    force: float
+
+    def __call__(self, age, time, times=1.0):
+        return times * self.force
+
+
+@pytest.mark.parametrize("kind", [Changeable, Module, Record])
+def test_any_callable_object_is_a_function(kind):
+    key = "decrements.mortality.parameters.times"
+    exact = popfund.sensitivity(pensioner(kind(np.array(0.025)), times=2.0), wrt=[key])
+    assert exact.values["accrued_liability"] == pytest.approx(level_annuity(0.05), rel=1e-6)
+    slope = 0.025 * (level_annuity(0.0501) - level_annuity(0.0499)) / 0.0002
+    assert exact.derivatives["accrued_liability"][key] == pytest.approx(slope, rel=1e-4)
+
+
+def test_one_function_in_two_years_is_no_change_of_assumption():
+    def year(number):
+        members = {"id": ["A"], "age": [70.0 + number], "pension": [1.0]}
+        return pensioner(law).with_changes(
+            {"valuation_date": date(2024 + number, 1, 1), "members.pensioners": members}
+        )
+
+    law = Changeable(0.05)
+    assert "function" not in repr(same := popfund.reconcile(year(0), year(1)))
+    assert "decrements.mortality" not in repr(same)
+    changed = year(1).with_changes({"decrements.mortality.function": Changeable(0.06)})
+    assert "decrements.mortality" in repr(popfund.reconcile(year(0), changed))
+
+
+def with_a_rule(steepness):
+    """Its derivative is made out to be some times the true one."""
+    same = jax.custom_jvp(lambda value: 1.0 * value)
+    same.defjvp(lambda values, tangents: (values[0], steepness * tangents[0]))
+    return pensioner(lambda age, time, force: same(force), force=0.05)
+
+
+def test_no_program_outlives_a_users_rule_for_a_derivative():
+    key = "decrements.mortality.parameters.force"
+    slope = (level_annuity(0.0501) - level_annuity(0.0499)) / 0.0002
+    for steepness in (2.0, 1.0):
+        found = popfund.sensitivity(with_a_rule(steepness), wrt=[key]).derivatives["accrued_liability"][key]
+        assert found == pytest.approx(steepness * slope, rel=1e-4)
+        with jax.enable_x64(True):
+            results, start = popfund.model(with_a_rule(steepness), wrt=[key])
+            found = jax.grad(lambda values, results=results: results(values)["accrued_liability"])(start)[key]
+        assert found == pytest.approx(steepness * slope, rel=1e-4)
+
+
+def test_a_function_without_such_a_rule_still_shares_its_programs(monkeypatch):
+    def slope():
+        plan = pensioner(
+            lambda age, time, force: force + 0 * jnp.where(age > 80, jnp.exp(time), 1), force=0.05
+        )
+        return popfund.sensitivity(plan, wrt=["decrements.mortality.parameters.force"]).derivatives
+
+    first = slope()
+    monkeypatch.setattr(programs.Program, "_made", None)
+    assert slope() == first

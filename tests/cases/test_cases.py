@@ -1,7 +1,9 @@
-"""The acceptance cases: each example's commands against independently computed answers."""
+"""The acceptance cases: each example's commands against independently computed answers.
+
+A check's `says` holds the start of every error and warning that it must give, and it may give no other.
+"""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +12,7 @@ import pytest
 
 import popfund
 
-CASES = (
-    Path(__file__).parent / "cases"
-)  # a file is for the example of its name, and a folder has its own plans
+CASES = Path(__file__).parent  # a file is for the example of its name, and a folder has its own plans
 CHECKS = [
     pytest.param(
         file,
@@ -34,11 +34,14 @@ def test_case(file, check, cli, monkeypatch, tmp_path):
     run = cli(
         *check["args"], "--json", *(["--members", tmp_path / "members.csv"] if "members" in check else [])
     )
-    said = re.sub(r"\S+\.(csv|tsv|xlsx|toml)", "FILE", run.err).lower()  # a file's name names no cause
-    if "or_names" in check and check["or_names"].lower() in said:
-        return
-    assert run.code == 0 and check["expect"], run.err
-    assert not (check.get("quiet") and "warning" in said), run.err
+    said = [line for line in run.err.splitlines() if line.startswith(("Error", "Warning"))]
+    starts = check.get("says", [] if check.get("quiet") else None)
+    if starts is not None:
+        assert len(said) == len(starts), run.err
+        assert [line[: len(start)] for line, start in zip(said, starts, strict=True)] == starts
+    refused = any(start.startswith("Error") for start in starts or ())
+    assert run.code == (2 if refused else 0), run.err
+    assert check["expect"] or starts
     for path, expected in check["expect"].items():
         found = json.loads(run.out, parse_constant=refuse_constant)
         for step in path.split("/"):

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from plans import SMALL, figures, refusal
-from test_rate_tables import rates
+from rate_tables import rates
 
 import popfund
 from popfund._arrays.basis import Basis

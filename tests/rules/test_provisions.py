@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 import pytest
 import reference
+from awkward import MEMBER, TOTAL, awkward_members
 from plans import changed, refusal, rich_plan
 from provisions import CHANGES, days, inactive
 from scipy.integrate import quad
 
 import popfund
 
-MEMBER, TOTAL = 1e-3, 1e-4
 WHEN_PAID = "payments|increases|certain|commutation|drop|forms|spouses|death|formula|deferred|cash|pensioners"
 COLUMNS = (
     "pv_benefits",
@@ -73,34 +73,6 @@ def test_provision(name):
             expected.get(cause, 0) != pytest.approx(baseline().get(cause, 0), rel=2e-3)
             for cause in reference.CAUSES
         )
-
-
-def awkward_members(random, plan, count):
-    """Whole ages, and members on a threshold or two days either side of it."""
-    rules = [*plan["benefit"]["normal_retirement"], *plan["benefit"]["early_retirement"]]
-    ages = [rule["age"] for rule in rules if "age" in rule] + [
-        plan["decrements"]["retirement_shares"][0]["age"]
-    ]
-    services = [rule["service"] for rule in rules if "service" in rule] + [
-        plan["benefit"]["vesting_years"],
-        15,
-    ]
-    points, rows = [rule["points"] for rule in rules if "points" in rule] or [80], []
-    while len(rows) < count:
-        age, service = random.integers(25 * 12, 65 * 12) / 12, random.integers(0, 35 * 12) / 12
-        beside = random.integers(-1, 2) * 2 * reference.STEP
-        age, service = [
-            (np.floor(age), np.floor(service)),
-            (random.choice([*ages, 65 - 2 * reference.STEP]) + beside, service),
-            (age, random.choice(services) + beside),
-            (age, random.choice(points) - age + beside),
-        ][random.integers(4)]
-        if service >= 0 and age - service >= 18:
-            pay = random.uniform(3e4, 9e4)
-            rows.append(
-                (age, service, pay, pay * service * random.uniform(0.04, 0.09), random.choice(["M", "F"]))
-            )
-    return pl.DataFrame(rows, ["age", "service", "salary", "balance", "sex"], orient="row")
 
 
 def random_plan(seed, members):
@@ -272,7 +244,7 @@ def test_discount_curves(interest):
         ),
         (
             CHANGES["a pay cap"] | {"entrants": {"pattern": "stationary"}},
-            "pay_cap, pay_offset and minimum_per_year are not supported",
+            "benefit.pay_cap: limits in money are not supported",
         ),
     ],
 )

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from browser import FLAGS, installed
 from plans import SMALL
-from test_accounts import CENSUS, a_year_on
-from test_accounts import plan as plan_with_ids
+from two_years import CENSUS, a_year_on
+from two_years import plan as plan_with_ids
 
 import popfund
 from popfund._display.listing import AMOUNT, CENTS, Column, Listing, signed

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 from plans import SMALL, refusal
-from test_rate_tables import rates
+from rate_tables import rates
 
 import popfund
 from popfund._plan.plan import contents

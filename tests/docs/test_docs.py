@@ -19,7 +19,7 @@ from popfund._funding.calculation import Calculation
 from popfund._plan.plan import contents
 from popfund._readers.document import overlaid
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 PROGRESS = (

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 from plans import refusal
-from test_risk import EVERY_RISK, PLAN, plan
+from risky import EVERY_RISK, PLAN, plan
 
 import popfund
 

@@ -7,44 +7,19 @@ import polars as pl
 import pytest
 import survey_portfolio
 from plans import FINAL_SALARY, refusal
+from risky import EVERY_RISK, PLAN, plan
 
 import popfund
 from popfund._plan.plan import contents
+from popfund._plan.portfolio import arithmetic_means, portfolio
 from popfund._policy.simulate import trial_of
-from popfund._risk.portfolio import arithmetic_means, portfolio
 from popfund._risk.scenarios import as_columns, batches
 
 YEARS = 8
-PLAN = {
-    "economy": {"discount_rate": 0.06, "salary_growth": 0.035, "inflation": 0.025},
-    "benefit": {
-        "formula": "final_salary",
-        "accrual": 0.02,
-        "retirement_age": 65,
-        "increases": {"inflation_share": 1},
-        "member_contribution": 0.05,
-    },
-    "decrements": {"mortality": {"makeham": {"a": 0.00022, "b": 2.7e-6, "c": 1.124}}},
-    "members": {
-        "actives": pl.DataFrame({"age": [60.5, 40.0], "service": [25.0, 10.0], "salary": [8e4, 6e4]}),
-        "pensioners": pl.DataFrame({"age": [70.0], "pension": [3e4]}),
-    },
-    "fund": {"funded_ratio": 0.9},
-    "policy": {"method": "unit_credit", "volatility": 0.1},
-}
-EVERY_RISK = {
-    "inflation": {"volatility": 0.015, "persistence": 0.6, "today": 0.08, "correlation_with_returns": -0.3},
-    "pay": {"volatility": 0.02},
-    "longevity": {"volatility": 0.025},
-}
 TWO_CLASSES = [
     {"name": "shares", "weight": 0.6, "mean": 0.08, "volatility": 0.2},
     {"name": "bonds", "weight": 0.4, "mean": 0.03, "volatility": 0.05, "correlations": [0.25]},
 ]
-
-
-def plan(changes=None):
-    return popfund.Plan(PLAN, changes)
 
 
 def simulated(changes=None, **settings):

@@ -4,21 +4,13 @@ import numpy as np
 import polars as pl
 import pytest
 from plans import FINAL_SALARY, refusal
+from rate_tables import rates
 
 import popfund
 from popfund._rates.dense import dense
-from popfund._rates.grid import Evaluator
-from popfund._rates.schema import Rates
-from popfund._readers.document import plain_values, validated
-from popfund._readers.files import Files
 from popfund._readers.rates import soa
 
 TABLE = {"table": pl.DataFrame({"age": [60, 61, 62], "q": [0.1, 0.2, 0.4]})}
-
-
-def rates(stated, ages, sex=0, role="mortality", years=None):
-    section = validated(Rates, plain_values(stated, ""), "")
-    return Evaluator(Files(), role, sex, years).grid(section, np.array(ages)).rate.squeeze()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,61 @@
+"""A plan has all of its files from the moment that it is opened."""
+
+import shutil
+
+import pytest
+from plans import copy_of_small
+
+import popfund
+
+POLICY = {"policy.method": "unit_credit"}
+ASSETS = "asset,weight,mean,volatility,corr1\nshares,{},0.08,0.2,1\nbonds,0.4,0.03,0.05,{}\n"
+FROM_FILE = {"file": "later.csv", "means": "arithmetic"}
+RETURNS = "year,return\n1,0.05\n2,-0.1\n3,0.12\n"
+
+
+@pytest.mark.parametrize(
+    ("changes", "text"),
+    [
+        ({"risk.assets": FROM_FILE}, ASSETS.format(0.6, 0.2)),
+        ({"risk.paths": "later.csv"}, RETURNS),
+        ({"policy.returns": {"file": "later.csv"}}, RETURNS),
+        (
+            {"policy.volatility": 0.1, "experience.decrements.withdrawal": {"table": "later.csv"}},
+            "age,rate\n" + "".join(f"{age},0.2\n" for age in range(15, 71)),
+        ),
+    ],
+    ids=["assets", "paths", "returns", "experience"],
+)
+def test_files_for_later_years_are_read_on_opening(changes, text, tmp_path):
+    path = copy_of_small(tmp_path / "plan")
+    (path.parent / "later.csv").write_text(text)
+    expected = popfund.simulate(popfund.Plan(path, POLICY | changes), years=3, paths=10).to_dict()
+    plan = popfund.Plan(path, POLICY | changes)
+    shutil.rmtree(path.parent)
+    assert popfund.simulate(plan, years=3, paths=10).to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        (ASSETS.format(0.8, 0.2), "the weights sum to 1.2"),
+        (ASSETS.format(0.6, ""), "the correlation of 'bonds' with 'shares' is missing"),
+        (None, "later.csv: no such file"),
+    ],
+    ids=["weights", "correlation", "missing"],
+)
+def test_check_refuses_assets_that_a_simulation_would(text, reason, cli, tmp_path):
+    plan = copy_of_small(tmp_path)
+    if text:
+        (tmp_path / "later.csv").write_text(text)
+    run = cli("check", plan, "--set", 'risk.assets={file="later.csv",means="arithmetic"}')
+    assert (run.code, run.out) == (2, "")
+    assert reason in run.err
+
+
+def test_check_refuses_weights_that_are_written_out_too(cli, tmp_path):
+    classes = '[{name="all",weight=1.2,mean=0.06,volatility=0.1}]'
+    run = cli(
+        "check", copy_of_small(tmp_path), "--set", f'risk.assets={{means="arithmetic",classes={classes}}}'
+    )
+    assert (run.code, "the weights sum to 1.2" in run.err) == (2, True)
