@@ -1,34 +1,36 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+PINS := --constraint constraints.txt
+BIN := $(VENV)/bin
 
 .PHONY: demo test test-slow lint docs
 
-demo: .venv/installed
+demo: $(VENV)/installed
 	mkdir -p demo
 	$(BIN)/popfund value popfund/_examples/final-salary/plan.toml
 	$(BIN)/popfund compare popfund/_examples/final-salary/plan.toml
 	$(BIN)/popfund report popfund/_examples/final-salary/plan.toml -o demo/report.html
 
-test: .venv/ready
+test: $(VENV)/ready
 	$(BIN)/pytest
 
-test-slow: .venv/ready
+test-slow: $(VENV)/ready
 	$(BIN)/pytest -m slow
 
-lint: .venv/ready
+lint: $(VENV)/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/ready
+docs: $(VENV)/ready
 	$(BIN)/python docs/generate.py --charts
 
-.venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+$(VENV)/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet $(PINS) --editable .
 	touch $@
 
-.venv/ready: .venv/installed
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test,lint]"
+$(VENV)/ready: $(VENV)/installed
+	$(BIN)/pip install --quiet $(PINS) --editable ".[test,lint]"
 	touch $@
