@@ -7,8 +7,8 @@ import numpy as np
 
 from popfund._arrays.basis import forward_force
 from popfund._errors import InputError
+from popfund._plan.benefit import PAY_LIMITS
 from popfund._plan.plan import Contents, read_plan
-from popfund._plan.prices import PAY_LIMITS
 from popfund._plan.schema import Terms
 from popfund._readers.document import Document
 from popfund._readers.files import Frame

@@ -167,7 +167,7 @@ def depends_on_date(plan: Contents, group: str) -> bool:
 
 
 def prices_depend_on_date(plan: Contents, group: str) -> bool:
-    """Those that the rules ask for."""
+    """Whether the rules ask for a price that differs between cohorts."""
     terms = plan.terms[group]
     return dependence_of(plan, group).on_prices and (
         terms.economy.last_term > 0 or terms.decrements.change_with_time

@@ -34,6 +34,7 @@ from popfund._plan.provisions import (
 )
 from popfund._rates.schema import Payments, Rates
 from popfund._readers.document import Section, key
+from popfund._readers.sections import kinds_by_key
 
 _ON_FINAL_PAY = ("average_years", "final_pay_load", "cap", "accrual_steps", "earlier_service", "service_load")
 # formula -> the keys that have no meaning under it
@@ -204,17 +205,17 @@ class Benefit(Section):
     @property
     def conversion_bases(self) -> dict[str, ConversionBasis]:
         """By key."""
-        return self.given(ConversionBasis)
+        return self.values_of_kind(ConversionBasis)
 
     @property
     def shares(self) -> dict[str, Share]:
         """Every share of people that is given, by key."""
-        return self.given(ShareBySex)
+        return self.values_of_kind(ShareBySex)
 
     @property
     def pay_limits(self) -> dict[str, PayLimit]:
         """By key."""
-        return self.given(PayLimit)
+        return {name: limit for name in PAY_LIMITS if (limit := getattr(self, name))}
 
     @property
     def dates(self) -> list[date]:
@@ -236,3 +237,6 @@ class Benefit(Section):
     def has_survivors(self) -> bool:
         on_death = self.death.deferred_survivor_share is not None or any(d.pays_spouse for d in self.deaths)
         return on_death or self.has_reversions
+
+
+PAY_LIMITS = tuple(name for name, kinds in kinds_by_key(Benefit).items() if PayLimit in kinds)

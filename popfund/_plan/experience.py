@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from popfund._errors import InputError, Problems
+from popfund._plan.benefit import PAY_LIMITS
 from popfund._plan.plan import Contents, read_plan
-from popfund._plan.prices import PAY_LIMITS, when_prices_rise_by
+from popfund._plan.prices import when_prices_rise_by
 from popfund._plan.schema import ExperiencePeriod
 from popfund._readers.document import overlaid, with_keys
 

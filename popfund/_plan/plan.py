@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -28,7 +28,15 @@ from popfund._plan.sharing import Sharing
 from popfund._rates.grid import by_sex, follow_cohorts
 from popfund._rates.schema import Rates
 from popfund._rates.sense import doubts, tables_in
-from popfund._readers.document import Document, check_format, files_named, open_document, validated, with_keys
+from popfund._readers.document import (
+    Document,
+    check_format,
+    files_named,
+    open_document,
+    plain_values,
+    validated,
+    with_keys,
+)
 from popfund._readers.files import Files, Frame
 from popfund._readers.members.records import LeftOut, Members
 from popfund._readers.tables.reading import Reading
@@ -115,6 +123,13 @@ class Contents:
     def changed(self, changes: Mapping[str, Any]) -> "Contents":
         return read_plan(with_keys(self.document, changes), self.files, self.label) if changes else self
 
+    def files_for(self, changes: Iterable[Mapping[str, Any]]) -> Files:
+        """The plan's own files stay as they were. Any other that the changes name is read as it now is."""
+        given = _values([plain_values(value, key) for each in changes for key, value in each.items()])
+        names = {value for value in given if isinstance(value, str)}
+        own = {value for value in _values(self.document) if isinstance(value, str)}
+        return self.files.rereading(names - own)
+
     def hashes(self) -> dict[str, str]:
         """The SHA-256 of every file and data frame that was read."""
         return self.files.hashes | {repr(f): f.digest for f in _values(self.document) if isinstance(f, Frame)}
@@ -141,10 +156,11 @@ class Plan:
             self._contents: Contents = source._contents
             if not changes and not self._contents.has_functions:
                 return
-            document, files, label = self._contents.document, self._contents.files, self._contents.label
+            document, label = self._contents.document, self._contents.label
+            files = self._contents.files_for([changes or {}])
         else:
             document, files, label = open_document(source, "plan")
-        # Every call comes by way of here, and so meets each function as it now is.
+        # Every call comes by way of here. Functions are wrapped afresh, so nothing cached from one is reused.
         self._contents = read_plan(with_keys(unwrapped(document), changes), files, label)
 
     @property
@@ -152,7 +168,7 @@ class Plan:
         return self._contents.settings.name
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Plan":
-        """The plan with some dotted keys set. Files already read are not read again."""
+        """The plan with some dotted keys set. Its own files are not read again."""
         return Plan(self, changes)
 
     def __repr__(self) -> str:
@@ -181,7 +197,7 @@ def stated_rates(terms: Terms) -> dict[str, Rates]:
         "economy.merit": terms.economy.merit,
         "economy.total_pay_rises": terms.economy.total_pay_rises,
     }
-    others |= {f"benefit.{name}": each for name, each in terms.benefit.given(Rates).items()}
+    others |= {f"benefit.{name}": each for name, each in terms.benefit.values_of_kind(Rates).items()}
     return decrements | {name: rates for name, rates in others.items() if isinstance(rates, Rates)}
 
 
@@ -198,7 +214,7 @@ def role_of(key: str) -> str:
 def read_plan(document: Document, files: Files, label: str) -> Contents:
     check_format(document, label)
     document = wrapped(document)
-    complete, stand_ins = _with_stand_ins(document)
+    complete, placeholders = _with_placeholders(document)
     if isinstance(folder := document.get("folder", "."), str):
         files = files.within(folder)
     curves: list[Reading] = []
@@ -226,7 +242,9 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
         label, document, settings, terms, files, census.members, split, [], readings, census.left_out, sharing
     )
     if not problems.messages:
-        problems.add(*(f"{label}: {problem}" for problem in (*mismatches(plan), *_needed(plan, stand_ins))))
+        problems.add(
+            *(f"{label}: {problem}" for problem in (*mismatches(plan), *_needed(plan, placeholders)))
+        )
     problems.add(*(f"{label}: {problem}" for problem in risk_mismatches(plan)))
     problems.raise_any()
     _hold_later_files(document, files)
@@ -287,7 +305,7 @@ def _samples_left(document: Document, settings: PlanFile) -> Iterator[str]:
         )
 
 
-def _with_stand_ins(document: Document) -> tuple[Document, list[str]]:
+def _with_placeholders(document: Document) -> tuple[Document, list[str]]:
     """A plan with nobody in service need not say what it has no use for."""
     members, benefit, decrements = (document.get(name, {}) for name in ("members", "benefit", "decrements"))
     if (
@@ -296,26 +314,26 @@ def _with_stand_ins(document: Document) -> tuple[Document, list[str]]:
         or "actives" in members
     ):
         return document, []
-    stand_ins: Document = {
+    placeholders: Document = {
         "benefit.formula": "final_salary",
         "benefit.accrual": 0.0,
         "benefit.retirement_age": 65.0,
     }
-    stand_ins["decrements.mortality"] = decrements.get("pensioner_mortality")
+    placeholders["decrements.mortality"] = decrements.get("pensioner_mortality")
     missing = {
         key: value
-        for key, value in stand_ins.items()
+        for key, value in placeholders.items()
         if value is not None and key.partition(".")[2] not in document.get(key.partition(".")[0], {})
     }
     return with_keys(document, missing), list(missing)
 
 
-def _needed(plan: Contents, stand_ins: list[str]) -> Iterator[str]:
+def _needed(plan: Contents, placeholders: list[str]) -> Iterator[str]:
     waiting = [members for status, members in plan.members.items() if status in ("deferreds", "balances")]
     dated = plan.settings.benefit.deferred_start or not any(
         np.isnan(members.details.get("start_age", np.nan)).any() for members in waiting
     )
-    for key in stand_ins:
+    for key in placeholders:
         if plan.members.keys() & {"actives", "entrants"}:
             yield f"{key}: missing; members in service need it"
         elif waiting and key == "benefit.retirement_age" and not dated:

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeVar
 
 from popfund._errors import InputError
-from popfund._plan.benefit import Benefit
-from popfund._plan.provisions import PayLimit, PriceLink
+from popfund._plan.benefit import PAY_LIMITS
+from popfund._plan.provisions import PriceLink
 from popfund._plan.schema import Group, Terms
 from popfund._readers.document import Document
-from popfund._readers.sections import kinds_by_key
 
 if TYPE_CHECKING:
     from popfund._plan.plan import Contents
@@ -20,7 +19,6 @@ LINKS = {
     "deferred_revaluation": "deferred_revaluation",
     "career_revaluation": "career_revaluation",
 }  # a rate in [economy] -> the rule in [benefit] that sets it
-PAY_LIMITS = tuple(name for name, kinds in kinds_by_key(Benefit).items() if PayLimit in kinds)
 
 T = TypeVar("T", bound=Terms)
 

@@ -10,7 +10,6 @@ import numpy as np
 from popfund._algebra import Array, Number
 from popfund._arrays.placing.proportion import built_up
 from popfund._errors import InputError
-from popfund._plan.benefit import Benefit
 from popfund._plan.plan import Contents
 from popfund._plan.prices import LINKS, links_of, pay_growing_faster
 from popfund._plan.provisions import PriceLink
@@ -115,19 +114,18 @@ def _drifts(trial: Trial) -> list[Drift]:
         limits = benefit.pay_limits
         drifts += [Drift(f"benefit.{name}", severe(limit, 0.95)) for name, limit in limits.items()]
         others = benefit.model_copy(update=dict.fromkeys(limits))
-        # A fixed amount counts for more when pay is slow, and past pay for less when it is fast.
-        for holds, quantile in ((_has_money_limits, 0.05), (partial(_compares_past_pay, benefit), 0.95)):
-            if holds(dependence_of(plan, group, without=limits)):
-                drifts += [Drift(key, severe(None, quantile)) for key in keys_behind(others, holds)]
+        dependence = dependence_of(plan, group, without=limits)
+        if dependence.money_limits:  # a fixed amount counts for most when pay is slow
+            keys = keys_behind(others, lambda each: each.money_limits)
+            drifts += [Drift(key, severe(None, 0.05)) for key in keys]
+        compares_past_pay = partial(_compares, built_up(benefit))
+        if compares_past_pay(dependence):  # which falls furthest behind when pay is fast
+            drifts += [Drift(key, severe(None, 0.95)) for key in keys_behind(others, compares_past_pay)]
     return drifts
 
 
-def _has_money_limits(dependence: Dependence) -> bool:
-    return dependence.money_limits
-
-
-def _compares_past_pay(benefit: Benefit, dependence: Dependence) -> bool:
-    return not dependence.linear_in(built_up(benefit))
+def _compares(holdings: list[str], dependence: Dependence) -> bool:
+    return not dependence.linear_in(holdings)
 
 
 def _extra_growth(limit: PriceLink | None, scenario: Scenario, trial: Trial) -> Number:

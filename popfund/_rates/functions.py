@@ -1,6 +1,6 @@
-"""Terms of the model that a program gives as functions of JAX's arrays.
+"""Terms of the model that a user gives as functions of JAX's arrays.
 
-What is cached here is keyed by a `UserFunction`, so it lasts for one call to popfund.
+What is cached here is keyed by a `UserFunction`, so it serves only one call to popfund.
 """
 
 import inspect

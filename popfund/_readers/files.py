@@ -1,7 +1,7 @@
 """The files and data frames that a plan names, each read once."""
 
 import hashlib
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -33,7 +33,7 @@ class Files:
         self.home = self.folder = folder.absolute()
         self.hashes: dict[str, str] = {}
         self.paths: set[Path] = set()
-        self._held: dict[str, bytes] = {}
+        self._contents: dict[Path, bytes] = {}
         self._kept: dict[Hashable, Any] = {}
         self._recent: dict[bool, dict[Hashable, Any]] = {False: {}, True: {}}
 
@@ -46,6 +46,7 @@ class Files:
             files = Files(self.home)
             files.folder = self.home / folder
             files.paths = self.paths
+            files._contents = self._contents
             files.hashes = dict(self.hashes)
             return files
 
@@ -67,18 +68,35 @@ class Files:
 
     def content(self, name: str, most: int = limits.FILE_BYTES, path: Path | None = None) -> bytes:
         path = path or self.folder / name
-        content = self._held.get(name)
+        content = self._contents.get(path)
         if content is None or len(content) > most:
-            content = read_bytes(path, name, most)
+            content = self._contents[path] = read_bytes(path, name, most)
         self.hashes[name] = hashlib.sha256(content).hexdigest()
         self.paths.add(path)
         return content
 
     def hold(self, name: str) -> None:
         """Reads a file now that may be wanted later. If that fails, whoever wants it gets the error."""
-        if name not in self._held:
+        if name not in self.hashes:
             with suppress(InputError):
-                self._held[name] = self.content(name)
+                self.content(name)
+
+    def rereading(self, names: Iterable[str]) -> "Files":
+        """These files, or a copy in which those named are as they now stand on disk."""
+        edited = {}
+        for name in names:
+            if (path := self.folder / name) in self._contents:
+                with suppress(InputError):  # one that has gone is still as it was
+                    if (content := read_bytes(path, name)) != self._contents[path]:
+                        edited[name] = content
+        if not edited:
+            return self
+        files = Files(self.home)
+        files.folder = self.folder
+        files.paths = set(self.paths)
+        files.hashes = {name: digest for name, digest in self.hashes.items() if name not in edited}
+        files._contents = self._contents | {self.folder / name: content for name, content in edited.items()}
+        return files
 
     def sheet(self, source: DataFile, vocabulary: Vocabulary) -> Sheet:
         if isinstance(source.file, Frame):

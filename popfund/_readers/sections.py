@@ -26,7 +26,7 @@ class Section(BaseModel):
         """Every key and value, flattened. It is equal for equal sections."""
         return tuple(flattened(self))
 
-    def given(self, kind: type["Section"]) -> dict[str, Any]:
+    def values_of_kind(self, kind: type["Section"]) -> dict[str, Any]:
         """By dotted key, the value of every key at any depth that may hold this kind of section."""
         found = {}
         for name, kinds in kinds_by_key(type(self)).items():
@@ -34,10 +34,12 @@ class Section(BaseModel):
             if kind in kinds and value is not None:
                 found[name] = value
             elif isinstance(value, Section):
-                found |= {f"{name}.{inner}": each for inner, each in value.given(kind).items()}
+                found |= {f"{name}.{inner}": each for inner, each in value.values_of_kind(kind).items()}
             elif isinstance(value, list):
                 for place, part in enumerate(value):
-                    found |= {f"{name}.{place}.{inner}": each for inner, each in part.given(kind).items()}
+                    found |= {
+                        f"{name}.{place}.{inner}": each for inner, each in part.values_of_kind(kind).items()
+                    }
         return found
 
 

@@ -1,4 +1,4 @@
-"""Functions that a program puts in a document."""
+"""Python functions that a user puts in a plan."""
 
 import uuid
 from collections.abc import Callable
@@ -9,7 +9,7 @@ class UserFunction:
     """A user's function, for the length of one call to popfund.
 
     A function may read a global, or be an object that changes, so nothing worked out from it can serve a
-    later call. Whatever is kept is keyed by this wrapper, which equals no other, and each call makes anew.
+    later call. Caches are keyed by this wrapper's identity, and each call makes a new wrapper.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:

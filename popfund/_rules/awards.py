@@ -135,7 +135,7 @@ def _on_leaving(now: Situation) -> Amounts:
         if (option := benefit.immediate_pension) is not None:
             exchange = now.tables.exchange(option.basis)
             at_once = deferred._replace(start=None)
-            # Only the mix of tranches matters, so a pension of one keeps awards linear in its amount.
+            # With a single tranche the amount cancels, so 1 serves. Awards are then seen to be linear.
             mix = pension if len(pension) > 1 else dict.fromkeys(pension, everywhere(1.0))
             reduction = xp.ratio(_worth(now, deferred, mix, exchange), _worth(now, at_once, mix, exchange))
             choosing = keeping * now.share(option.share)

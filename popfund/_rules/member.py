@@ -134,7 +134,7 @@ class Tables(Protocol):
         """What 1 a year of an award is worth on the plan's own basis."""
 
     def for_choosing(self) -> "Tables":
-        """For prices that only decide between awards. A marginal choice lets the solver use rougher ones."""
+        """For prices that only decide between awards. They may be rough: a close choice moves no value."""
 
 
 def at_least_aged(member: Member, age: float) -> Member:

@@ -1,4 +1,4 @@
-"""A stand-in member, for whom the rules are run once to see what they ask about."""
+"""A stand-in member, for whom the rules are run to see what they ask about."""
 
 from collections.abc import Mapping
 from datetime import date

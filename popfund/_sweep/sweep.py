@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +96,7 @@ class Run:
                 self.inputs.add(Path(path))
             try:
                 plan = contents(source, changes)
+                plan = replace(plan, files=plan.files_for(self.cases))
             except InputError as error:
                 self.labels.append(f"plan {place + 1}" if path is None else path)
                 for row in rows:

@@ -59,3 +59,27 @@ def test_check_refuses_weights_that_are_written_out_too(cli, tmp_path):
         "check", copy_of_small(tmp_path), "--set", f'risk.assets={{means="arithmetic",classes={classes}}}'
     )
     assert (run.code, "the weights sum to 1.2" in run.err) == (2, True)
+
+
+def test_an_edit_reaches_no_variation_of_an_open_plan(tmp_path):
+    """Members' contributions change which columns are wanted, so the file is looked into again."""
+    path = copy_of_small(tmp_path)
+    change = {"benefit.member_contribution": 0.05}
+    expected = popfund.value(popfund.Plan(path, change)).accrued_liability
+    plan = popfund.Plan(path)
+    with (tmp_path / "pensioners.csv").open("a") as file:
+        file.write("68,5000\n")
+    assert popfund.value(plan.with_changes(change)).accrued_liability == expected
+
+
+def test_a_file_that_only_a_change_names_is_read_as_it_now_is(tmp_path):
+    plan = popfund.Plan(copy_of_small(tmp_path), {"members.actives": None, "entrants": None})
+    change = {"members.pensioners": tmp_path / "trial.csv"}
+    variations, swept = [], []
+    for pension in (1000, 3000, 6000):
+        (tmp_path / "trial.csv").write_text(f"age,pension\n70,{pension}\n")
+        variations.append(plan.with_changes(change))
+        swept.append(popfund.sweep(plan, scenarios=[change]).rows[0]["accrued_liability"])
+    liabilities = [popfund.value(variation).accrued_liability for variation in variations]
+    assert liabilities == pytest.approx([times * liabilities[0] for times in (1, 3, 6)])
+    assert swept == pytest.approx(liabilities)

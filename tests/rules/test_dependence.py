@@ -24,21 +24,21 @@ BOTH = {"balance", "accrued_pension"}
 PENSION = {"accrued_pension"}
 # Read off each provision's description in the manual. The rest depend on none of these things.
 EXPECTED = {
-    "the better of refund and pension": Dependence(chooses_by_price=True, compared=BOTH),
-    "the balance in cash": Dependence(converts=True, compared=BOTH),
-    "exchanges by age and service": Dependence(converts=True, compared=BOTH),
+    "the better of refund and pension": Dependence(chooses_by_price=True, nonlinear_in=BOTH),
+    "the balance in cash": Dependence(converts=True, nonlinear_in=BOTH),
+    "exchanges by age and service": Dependence(converts=True, nonlinear_in=BOTH),
     "an immediate pension": Dependence(converts=True),
     "an actuarial reduction": Dependence(converts=True),
     "the value of the pension on death": Dependence(converts=True),
     "a pay cap": Dependence(money_limits=True),
     "a pay offset": Dependence(money_limits=True),
-    "a minimum pension": Dependence(money_limits=True, compared=PENSION),
-    "a cap": Dependence(compared=PENSION),
-    "a floor on disability": Dependence(compared=PENSION),
-    "a floor for a spouse": Dependence(compared=PENSION),
-    "disability on duty": Dependence(compared=PENSION),
-    "death on duty": Dependence(compared=PENSION),
-    "duty by age and service": Dependence(compared=PENSION),
+    "a minimum pension": Dependence(money_limits=True, nonlinear_in=PENSION),
+    "a cap": Dependence(nonlinear_in=PENSION),
+    "a floor on disability": Dependence(nonlinear_in=PENSION),
+    "a floor for a spouse": Dependence(nonlinear_in=PENSION),
+    "disability on duty": Dependence(nonlinear_in=PENSION),
+    "death on duty": Dependence(nonlinear_in=PENSION),
+    "duty by age and service": Dependence(nonlinear_in=PENSION),
 }
 
 
@@ -51,7 +51,7 @@ def test_what_each_provision_depends_on(name):
 def test_two_provisions_that_compare_a_pension_only_together():
     """The reduction for starting at once depends on the mix of tranches, which a stated pension moves."""
     both = changed(CHANGES["an immediate pension"] | {"benefit.earlier_service": EARLIER})
-    assert dependence(contents(both).settings.benefit).compared == PENSION
+    assert dependence(contents(both).settings.benefit).nonlinear_in == PENSION
 
 
 def test_a_limit_in_money_is_refused_for_a_density_by_its_key():
@@ -182,3 +182,32 @@ def test_members_do_not_share_lives_across_a_new_limit(amount, monkeypatch):
     insurance = 0.01 * -np.expm1(-(0.01 + np.log(1.05)) * (65 - actives["age"])) / (0.01 + np.log(1.05))
     added = popfund.value(plan).pv_benefits_members - before
     assert added == pytest.approx((sums[amount] * insurance).sum(), rel=1e-4)
+
+
+BALANCE = {"balance"}
+
+
+@pytest.mark.parametrize(
+    ("amount", "expected"),
+    [
+        (lambda pay, balance: xp.broadcast_to(balance, pay.shape)[..., :1] + pay, Dependence()),
+        (lambda pay, balance: xp.ratio(pay * balance, pay), Dependence()),
+        (lambda pay, balance: xp.exp(pay / pay) * xp.maximum(pay, 0.0), Dependence()),
+        (lambda pay, balance: xp.rounded(pay, -2), Dependence(money_limits=True)),
+        (lambda pay, balance: xp.log(pay), Dependence(money_limits=True)),
+        (lambda pay, balance: xp.where(pay > 0.5 * pay, pay, 5000.0), Dependence(money_limits=True)),
+        (lambda pay, balance: balance * balance / pay, Dependence(nonlinear_in=BALANCE)),
+        (lambda pay, balance: xp.where(balance > pay, pay, 0.0), Dependence(nonlinear_in=BALANCE)),
+        (
+            lambda pay, balance: xp.minimum(xp.broadcast_to(balance, pay.shape), 1e5),
+            Dependence(money_limits=True, nonlinear_in=BALANCE),
+        ),
+        (
+            lambda pay, balance: xp.stack([balance, pay]).max(axis=0),
+            Dependence(money_limits=True, nonlinear_in=BALANCE),
+        ),
+    ],
+)
+def test_any_arithmetic_is_understood_or_rules_out_the_short_cuts(amount, expected, monkeypatch):
+    on_death(monkeypatch, lambda now: amount(now.member.pay, now.earned.balance))
+    assert dependence(contents(changed({})).settings.benefit) == expected

@@ -85,18 +85,24 @@ def _could_join(group: Group, members: Members, today: date | None) -> Flags:
 def limit_growth(plan: Contents, group: str, benefit: Benefit | None = None) -> list[float]:
     """The yearly growth of each limit in money. Only those on pay can grow."""
     limits = (benefit or plan.terms[group].benefit).pay_limits
-    fixed = dependence_of(plan, group, without=limits).money_limits
-    return [limit.growth for limit in limits.values()] + [0.0] * fixed
+    rates = [limit.growth for limit in limits.values()]
+    has_fixed_amount = dependence_of(plan, group, without=limits).money_limits
+    return [*rates, 0.0] if has_fixed_amount else rates
 
 
 def check_limits_in_money(plan: Contents) -> None:
     """A density has no members whose pay could be set beside a limit."""
-    for group, terms in plan.terms.items() if plan.density else ():
-        if dependence_of(plan, group).money_limits:
-            keys = " and ".join(keys_behind(terms.benefit, lambda each: each.money_limits))
-            raise InputError(
-                f"{plan.label}: {keys}: limits in money are not supported with {plan.density}; give a file"
-            )
+    if plan.density is None:
+        return
+    limited = [
+        terms.benefit for group, terms in plan.terms.items() if dependence_of(plan, group).money_limits
+    ]
+    keys = {key for benefit in limited for key in keys_behind(benefit, lambda each: each.money_limits)}
+    if keys:
+        raise InputError(
+            f"{plan.label}: {' and '.join(sorted(keys))}: limits in money are not supported with "
+            f"{plan.density}; give a file"
+        )
 
 
 def built_up(benefit: Benefit) -> list[str]:

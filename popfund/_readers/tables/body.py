@@ -45,7 +45,7 @@ class Clues(NamedTuple):
 
 def sort_rows(cells: pl.DataFrame, clues: Clues) -> Kinds:
     totals = np.zeros(cells.height, bool)
-    for place, pattern in clues.wordy.items() if clues.vocabulary.totals else ():
+    for place, pattern in clues.wordy.items():
         totals |= matches(cells.to_series(place), f"(?i){pattern}")
     kinds = Kinds(~totals, totals, {}, {})
     if not clues.complete and cells.height:

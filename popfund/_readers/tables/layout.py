@@ -153,7 +153,9 @@ class Layout(Columns):
         wordy = {
             place: TOTALS if place in labels else f"{TOTALS}|{SUMMARIES}"
             for place in {0, *named} - picked
-            if self.cells.dtypes[place] == pl.String and self.as_floats(place) is None
+            if self.vocabulary.totals
+            and self.cells.dtypes[place] == pl.String
+            and self.as_floats(place) is None
         }
         numbers = (self.as_floats(place) for place in named)
         complete = any(

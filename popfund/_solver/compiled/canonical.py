@@ -1,8 +1,9 @@
 """A traced calculation without its data, so that calculations which are alike share one compiled program.
 
-JAX's trace holds the arrays and numbers that the calculation met. Here they all become arguments, and
-what is left is named by a digest. Two parts of a plan, or two plans whose numbers differ, then have the
-same name exactly when they do the same operations on arrays of the same shapes.
+JAX's trace holds the arrays and numbers that the calculation met. Here they become arguments, and what is
+left is named by a digest. Two parts of a plan, or two plans whose numbers differ, then have the same name
+when they do the same operations on arrays of the same shapes. Whole numbers stay in the digest, and so
+does all that is inside a nested trace, such as the globals that a user's function read.
 """
 
 from __future__ import annotations  # so that a name which JAX drops fails in use, where that is caught
@@ -24,7 +25,7 @@ class Canonical(NamedTuple):
     function: Callable[..., list[Array]]  # of the constants, then the inputs that are used
     constants: list[np.ndarray]
     inputs: list[int]  # their places among those of the trace
-    solves_equations: bool
+    needs_lapack: bool
 
 
 def canonical(traced: core.ClosedJaxpr) -> Canonical:
@@ -62,7 +63,7 @@ def canonical(traced: core.ClosedJaxpr) -> Canonical:
         function=core.jaxpr_as_fun(core.ClosedJaxpr(bare, [])),
         constants=[*constants.values()],
         inputs=[*inputs.values()],
-        solves_equations="lu" in reader.primitives,
+        needs_lapack="lu" in reader.primitives,
     )
 
 

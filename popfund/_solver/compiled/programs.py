@@ -54,7 +54,7 @@ class Program:
 
     def _loaded(self, leaves: list[np.ndarray]) -> tuple[Function, Any] | None:
         """With its first result, since a program can load and still not run."""
-        with costing_only_time("A stored program was not used"):
+        with ignoring_errors("A stored program was not used"):
             if self._key is not None and (stored := store.read(self._label())) is not None:
                 from jax.experimental.serialize_executable import deserialize_and_load
 
@@ -67,7 +67,7 @@ class Program:
         _say_once("Compiling the solver; later runs reuse it.")
         with _without_jax_cache():
             compiled = jax.jit(function).lower(*leaves).compile(quick_options() if quick else None)
-        with costing_only_time("A program was not stored"):
+        with ignoring_errors("A program was not stored"):
             if self._key is not None:
                 from jax.experimental.serialize_executable import serialize
 
@@ -80,7 +80,7 @@ def _called(compiled: Function, leaves: list[np.ndarray]) -> Any:
 
 
 @contextmanager
-def costing_only_time(consequence: str) -> Iterator[None]:
+def ignoring_errors(consequence: str) -> Iterator[None]:
     """Whatever goes wrong with the cache, compiling again gives the right answer."""
     try:
         yield
@@ -121,7 +121,7 @@ def quick_options() -> dict[str, Any]:
     trivial = jax.jit(lambda: 0.0).lower()
     known = {}
     for option, value in QUICK_TO_COMPILE.items():
-        with costing_only_time(f"Compiling without {option}"):
+        with ignoring_errors(f"Compiling without {option}"):
             trivial.compile({option: value})
             known[option] = value
     return known
@@ -152,7 +152,7 @@ def _without_jax_cache() -> Iterator[None]:
 
 def _set_jax_cache(folder: str | None) -> None:
     jax.config.update("jax_compilation_cache_dir", folder)
-    with costing_only_time("JAX's own cache was not reset"):
+    with ignoring_errors("JAX's own cache was not reset"):
         from jax.experimental.compilation_cache import compilation_cache
 
         compilation_cache.reset_cache()

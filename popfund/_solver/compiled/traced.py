@@ -41,11 +41,11 @@ class Traced(Generic[Input]):
             return flat(*(given.get(name, value) for name, value in zip(names, values, strict=True)))
 
         # JAX may change how a trace is laid out, which must cost only time. The function itself then serves.
-        self._unshared = Canonical(None, of_those_used, [], list(range(len(names))), solves_equations=False)
-        self._canonical = self._unshared
-        with programs.costing_only_time("A program cannot be shared"):
+        self._of_those_used = of_those_used
+        self._canonical = Canonical(None, flat, [], list(range(len(names))), needs_lapack=False)
+        with programs.ignoring_errors("A program cannot be shared"):
             self._canonical = canonical(trace)
-            if self._canonical.solves_equations:
+            if self._canonical.needs_lapack:
                 _load_linear_algebra()
         self.used: list[Input] = [names[place] for place in self._canonical.inputs]
         self._at = [values[place] for place in self._canonical.inputs]
@@ -55,20 +55,24 @@ class Traced(Generic[Input]):
     def _run(self, task: Hashable, program: Callable[..., object], *more: np.ndarray) -> list[np.ndarray]:
         """`program` takes the traced function of the inputs alone, those inputs, and the further arrays."""
 
-        def flattened(form: Canonical) -> tuple[Callable[..., object], list[list[np.ndarray]]]:
-            first_input = len(form.constants)
+        def flattened(
+            function: Callable[..., list[Array]], constants: list[np.ndarray]
+        ) -> tuple[Callable[..., object], list[list[np.ndarray]]]:
+            first_input = len(constants)
             first_further = first_input + len(self._at)
 
             def whole(*leaves: Array) -> object:
-                function = partial(form.function, *leaves[:first_input])
-                return program(function, leaves[first_input:first_further], *leaves[first_further:])
+                of_inputs = partial(function, *leaves[:first_input])
+                return program(of_inputs, leaves[first_input:first_further], *leaves[first_further:])
 
-            return whole, [[*form.constants, *self._at, *more]]
+            return whole, [[*constants, *self._at, *more]]
 
-        if (name := self._canonical.name) is not None:
-            with programs.costing_only_time("A shared program did not run"):
-                return programs.run_named((name, task), *flattened(self._canonical), quick=True)[0]
-        return self._own_programs[task].run(*flattened(self._unshared), quick=True)[0]
+        name, function, constants, *_ = self._canonical
+        if name is not None:
+            # An error that is not the cache's comes again below.
+            with programs.ignoring_errors("A shared program did not run"):
+                return programs.run_named((name, task), *flattened(function, constants), quick=True)[0]
+        return self._own_programs[task].run(*flattened(self._of_those_used, []), quick=True)[0]
 
     def pulled_back(self, weights: Mapping[str, np.ndarray]) -> dict[Input, np.ndarray]:
         """The gradients of several weighted sums of the outputs. Weights and gradients are [pass, ...]."""
@@ -103,10 +107,10 @@ class Traced(Generic[Input]):
 
     def __call__(self, values: Mapping[Input, Array]) -> dict[str, Array]:
         """At other inputs, which may be those of a caller's own transforms."""
-        shared = self._own_jit if self._canonical.name is None else _shared_jit(self._canonical.name)
-        if shared.function is None:
-            shared.function = jax.jit(self._canonical.function)
-        outputs = shared.function(*self._canonical.constants, *(values[name] for name in self.used))
+        holder = self._own_jit if self._canonical.name is None else _shared_jit(self._canonical.name)
+        if holder.function is None:
+            holder.function = jax.jit(self._canonical.function)
+        outputs = holder.function(*self._canonical.constants, *(values[name] for name in self.used))
         return dict(zip(self.outputs, outputs, strict=True))
 
 
