@@ -12,7 +12,7 @@ from popfund._plan.plan import Contents, read_plan
 from popfund._plan.schema import Terms
 from popfund._readers.document import Document
 from popfund._readers.files import Frame
-from popfund._readers.user_functions import unwrapped
+from popfund._readers.user_functions import comparable
 
 # The order in which changes are priced. Interest is last, so that the rest are on last year's.
 ORDER = ("members", "benefit", "groups", "decrements", "tables", "timing", "expenses", "economy")
@@ -40,15 +40,17 @@ def _with_files(node: Any, name_of: Callable[[str | Frame], Any], key: str = "")
     return {name: _with_files(part, name_of, name) for name, part in node.items()}
 
 
-def _anchored(keys: Keys, plan: Contents) -> Keys:
-    """With files named in full, since the two plans have their own folders."""
-    return _with_files(keys, lambda file: file if isinstance(file, Frame) else str(plan.files.folder / file))
+def _anchored(keys: Keys, last: Contents, this: Contents) -> Keys:
+    """Last year's keys, with their tables named so that this year's plan finds them."""
+    return _with_files(
+        keys, lambda file: file if isinstance(file, Frame) else this.files.borrowed(last.files, file)
+    )
 
 
 def _digested(keys: Keys, plan: Contents) -> Keys:
     """With each file's digest, so that what is compared is its contents."""
     return _with_files(
-        unwrapped(keys), lambda file: file.digest if isinstance(file, Frame) else plan.files.hashes.get(file)
+        comparable(keys), lambda file: file.digest if isinstance(file, Frame) else plan.files.hashes.get(file)
     )
 
 
@@ -150,7 +152,7 @@ def steps(last: Contents, this: Contents) -> Iterator[Step]:
     before = _a_year_on(last)
     after = _keys(this.document)
     from_the_start = _from_the_start(before, after, last)
-    keys = _anchored(before, last) | from_the_start
+    keys = _anchored(before, last, this) | from_the_start
     yield Step("", _plan(this, keys))
     old = _digested(before, last) | from_the_start
     new = _digested(after, this)

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from popfund._cli import with_plan, without_plan
+from popfund._cli.arguments import show
 from popfund._cli.explore import explore
 from popfund._errors import InputError, printable
 from popfund._version import __version__
@@ -49,7 +50,7 @@ for command in (
 
 def _version(wanted: bool) -> None:
     if wanted:
-        print(f"popfund {__version__}")
+        show(f"popfund {__version__}")
         raise typer.Exit
 
 

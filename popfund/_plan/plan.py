@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popfund._errors import InputError, Problems
+from popfund._errors import Problems
 from popfund._plan.assumptions import IN_SERVICE
 from popfund._plan.consistency import likely_slips, mismatches, unmatched
 from popfund._plan.curves import with_curves
@@ -257,10 +256,7 @@ def read_plan(document: Document, files: Files, label: str) -> Contents:
 
 def _hold_later_files(document: Document, files: Files) -> None:
     """Only a stress or a simulation looks into these, but they are a part of the plan like any other."""
-    later = {name: document[name] for name in ("experience", "policy", "risk") if name in document}
-    with suppress(InputError):  # a stress reports an unknown table
-        later = with_tables(later, document.get("tables"), "")
-    for name in files_named(later):
+    for name in files_named([document.get(name) for name in ("experience", "policy", "risk", "tables")]):
         files.hold(name)
 
 

@@ -28,9 +28,11 @@ def portfolio(assets: AssetClasses | AssetFile, files: Files) -> tuple[Portfolio
     if abs(table.weights.sum() - 1) > WEIGHTS_ROUNDING:
         raise InputError(f"risk.assets: the weights sum to {table.weights.sum():.8g}; they must sum to 1")
     means = table.means if assets.means == "arithmetic" else arithmetic_means(table.means, table.volatilities)
+    if (mean := float(table.weights @ means)) <= -1:
+        raise InputError(f"risk.assets: the mix has a mean return of {mean:.0%}; allowed: more than -100%")
     risks = table.weights * table.volatilities
     variance = float(risks @ _checked_correlations(table) @ risks)
-    return Portfolio(float(table.weights @ means), float(np.sqrt(max(variance, 0.0)))), notes
+    return Portfolio(mean, float(np.sqrt(max(variance, 0.0)))), notes
 
 
 def arithmetic_means(

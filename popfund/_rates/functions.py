@@ -65,6 +65,7 @@ class Function(NamedTuple):
         if xp.in_jax(*columns, *self.parameters.values()):
             # Where it is not needed it is read at a point where it is, so that no NaN reaches a derivative.
             safe = [xp.where(needed.ravel(), column, column[chosen[0]]) for column in columns]
+            self._check_differentiable()
             return _vectorised(self.formula)(safe, dict(self.parameters)).reshape(shape) * needed
         at = [np.asarray(column[chosen], float) for column in columns]
         values = np.zeros(needed.size)
@@ -77,6 +78,7 @@ class Function(NamedTuple):
         if xp.in_jax(*self.parameters.values()):
             import jax
 
+            self._check_differentiable()
             trial = _vectorised(self.formula)(columns, jax.lax.stop_gradient(dict(self.parameters)))
             defined: Array = jax.numpy.isfinite(trial) & (trial >= self.least)
             first_defined = jax.numpy.argmax(defined)
@@ -111,12 +113,21 @@ class Function(NamedTuple):
         """Its values, and their derivative by each parameter."""
 
         values = self.unchecked(*columns)
-        if not self.parameters:
+        if not self.parameters or _why_no_slopes(self.formula, len(columns), tuple(self.parameters)):
             return [values]
         parameters = {name: np.float64(value) for name, value in self.parameters.items()}
         with plain_numbers():
             slopes = _slopes(self.formula)(list(columns), parameters)
             return [values, *map(np.asarray, slopes.values())]
+
+    def _check_differentiable(self) -> None:
+        if not xp.in_jax(*self.parameters.values()):
+            return
+        if reason := _why_no_slopes(self.formula, len(self.variables), tuple(self.parameters)):
+            raise InputError(
+                f"{self.key}: JAX cannot take a forward derivative of the function by its parameters: "
+                f"{reason}. Write any rule of your own with jax.custom_jvp"
+            )
 
     def _checked(self, values: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
         wrong = np.flatnonzero(~(np.isfinite(values) & (values >= self.least)))
@@ -134,13 +145,17 @@ class Function(NamedTuple):
         return " and ".join(f"{name} {column[point]:.4g}" for name, column in pairs)
 
     def _untraceable(self, error: Exception, columns: tuple[np.ndarray, ...]) -> str:
-        reason = (str(error).splitlines() or [""])[0].rstrip(".")
         arguments = ", ".join([*self.variables, *self.parameters])
         return (
             f"{self.key}: JAX cannot trace the function at {self._place(columns, 0)}: "
-            f"{type(error).__name__}: {reason}. It is called with ({arguments}). Write it with jax.numpy, "
+            f"{_in_a_line(error)}. It is called with ({arguments}). Write it with jax.numpy, "
             "and with jax.numpy.where in place of `if`"
         )
+
+
+def _in_a_line(error: Exception) -> str:
+    reason = (str(error).splitlines() or [""])[0].rstrip(".")
+    return f"{type(error).__name__}: {reason}"
 
 
 @lru_cache(maxsize=64)
@@ -174,3 +189,16 @@ def _slopes(formula: Formula) -> Callable[..., dict[str, Array]]:
     import jax
 
     return jax.jit(jax.jacfwd(_vectorised(formula), argnums=1))
+
+
+@lru_cache(maxsize=64)
+def _why_no_slopes(formula: Formula, variables: int, parameters: tuple[str, ...]) -> str:
+    """Empty where there are some. A `custom_vjp` rule, for one, gives only reverse derivatives."""
+    import jax
+
+    try:
+        with jax.enable_x64(True):
+            _slopes(formula).lower([np.ones(1)] * variables, dict.fromkeys(parameters, 1.0))  # type: ignore[attr-defined]
+    except Exception as error:  # whatever the user's code raised
+        return _in_a_line(error)
+    return ""

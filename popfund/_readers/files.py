@@ -81,6 +81,15 @@ class Files:
             with suppress(InputError):
                 self.content(name)
 
+    def borrowed(self, other: "Files", name: str) -> str:
+        """A name here for another plan's file as that plan read it, which may since have been edited."""
+        path = other.folder / name
+        if (content := other._contents.get(path)) is not None:
+            if self._contents.get(path, content) != content:
+                path = path.with_stem(f"{path.stem}.{hashlib.sha256(content).hexdigest()[:8]}")
+            self._contents[path] = content
+        return str(path)
+
     def rereading(self, names: Iterable[str]) -> "Files":
         """These files, or a copy in which those named are as they now stand on disk."""
         edited = {}

@@ -42,6 +42,19 @@ def unwrapped(node: Any) -> Any:
     return _with_functions(node, lambda each: each.__wrapped__ if isinstance(each, UserFunction) else each)
 
 
+def comparable(node: Any) -> Any:
+    """A copy that equals another where the user gave both the same functions."""
+
+    def token(function: Callable[..., Any]) -> object:
+        try:
+            hash(function)
+        except TypeError:  # such as an object that holds arrays, which `==` cannot compare
+            return id(function)
+        return function
+
+    return _with_functions(unwrapped(node), token)
+
+
 def _with_functions(node: Any, replaced: Callable[[Any], Any]) -> Any:
     if isinstance(node, dict):
         return {name: _with_functions(part, replaced) for name, part in node.items()}

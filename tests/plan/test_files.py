@@ -1,6 +1,7 @@
 """A plan has all of its files from the moment that it is opened."""
 
 import shutil
+from datetime import date
 
 import pytest
 from plans import copy_of_small
@@ -40,9 +41,10 @@ def test_files_for_later_years_are_read_on_opening(changes, text, tmp_path):
     [
         (ASSETS.format(0.8, 0.2), "the weights sum to 1.2"),
         (ASSETS.format(0.6, ""), "the correlation of 'bonds' with 'shares' is missing"),
+        ("asset,weight,mean,volatility,corr1\na,2,-0.5,0.1,1\nb,-1,0.5,0.1,0\n", "a mean return of -150%"),
         (None, "later.csv: no such file"),
     ],
-    ids=["weights", "correlation", "missing"],
+    ids=["weights", "correlation", "ruin", "missing"],
 )
 def test_check_refuses_assets_that_a_simulation_would(text, reason, cli, tmp_path):
     plan = copy_of_small(tmp_path)
@@ -83,3 +85,21 @@ def test_a_file_that_only_a_change_names_is_read_as_it_now_is(tmp_path):
     liabilities = [popfund.value(variation).accrued_liability for variation in variations]
     assert liabilities == pytest.approx([times * liabilities[0] for times in (1, 3, 6)])
     assert swept == pytest.approx(liabilities)
+
+
+def test_last_years_table_is_as_it_was_when_this_years_has_taken_its_place(tmp_path):
+    def opened(year, name, rate):
+        (tmp_path / name).write_text("age,q\n" + "".join(f"{age},{rate}\n" for age in range(60, 121)))
+        return popfund.Plan(
+            {
+                "valuation_date": date(2024 + year, 1, 1),
+                "economy": {"discount_rate": 0.05},
+                "decrements": {"mortality": {"table": tmp_path / name}},
+                "members": {"pensioners": {"id": ["A"], "age": [70.0 + year], "pension": [1e4]}},
+            }
+        )
+
+    in_place = popfund.reconcile(opened(0, "q.csv", 0.08), opened(1, "q.csv", 0.05))
+    apart = popfund.reconcile(opened(0, "last.csv", 0.08), opened(1, "this.csv", 0.05))
+    assert "decrements.mortality" in repr(apart)
+    assert repr(in_place) == repr(apart)

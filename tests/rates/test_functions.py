@@ -176,10 +176,10 @@ def test_so_are_a_shape_past_service_and_entrants():
 
 @dataclass
 class Changeable:
-    force: float
+    force: np.ndarray
 
     def __call__(self, age, time, times=1.0):
-        return times * self.force
+        return times * self.force.min()
 
 
 class Module(equinox.Module):
@@ -212,10 +212,10 @@ def test_one_function_in_two_years_is_no_change_of_assumption():
             {"valuation_date": date(2024 + number, 1, 1), "members.pensioners": members}
         )
 
-    law = Changeable(0.05)
+    law = Changeable(np.array([0.05, 0.07]))
     assert "function" not in repr(same := popfund.reconcile(year(0), year(1)))
     assert "decrements.mortality" not in repr(same)
-    changed = year(1).with_changes({"decrements.mortality.function": Changeable(0.06)})
+    changed = year(1).with_changes({"decrements.mortality.function": Changeable(np.array([0.06, 0.07]))})
     assert "decrements.mortality" in repr(popfund.reconcile(year(0), changed))
 
 
@@ -248,3 +248,11 @@ def test_a_function_without_such_a_rule_still_shares_its_programs(monkeypatch):
     first = slope()
     monkeypatch.setattr(programs.Program, "_made", None)
     assert slope() == first
+
+
+def test_a_rule_for_reverse_derivatives_alone_is_valued_and_not_differentiated():
+    same = jax.custom_gradient(lambda value: (value, lambda weight: weight))
+    plan = pensioner(lambda age, time, force: same(force), force=0.05)
+    assert popfund.value(plan).accrued_liability == pytest.approx(level_annuity(0.05), rel=1e-6)
+    message = refusal(popfund.sensitivity, plan, wrt=["decrements.mortality.parameters.force"])
+    assert "mortality.function: JAX cannot take a forward derivative" in message

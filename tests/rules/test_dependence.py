@@ -146,6 +146,11 @@ def capped_in_money(now):
     return xp.minimum(cover, 1.5e6) if now.member.in_money else cover
 
 
+def tapering(now):
+    cover = 30 * now.member.pay
+    return cover + 2e5 * xp.log1p(cover / 1e6) if now.member.in_money else cover
+
+
 def fixed_sum(now):
     return np.full(now.member.pay.shape, 1e6 if now.member.in_money else 0.0)
 
@@ -154,7 +159,7 @@ def greater_of_balance_and_pay(now):
     return 30 * xp.maximum(now.earned.balance, now.member.pay)
 
 
-@pytest.mark.parametrize("amount", [capped_in_money, fixed_sum, greater_of_balance_and_pay])
+@pytest.mark.parametrize("amount", [capped_in_money, tapering, fixed_sum, greater_of_balance_and_pay])
 def test_members_do_not_share_lives_across_a_new_limit(amount, monkeypatch):
     draw = np.random.default_rng(0).uniform
     actives = {"age": draw(40, 44, 60), "service": draw(8, 12, 60), "salary": draw(2e4, 9e4, 60)}
@@ -176,6 +181,7 @@ def test_members_do_not_share_lives_across_a_new_limit(amount, monkeypatch):
     monkeypatch.setattr(placement, "MANY", 0)
     sums = {
         capped_in_money: np.minimum(30 * actives["salary"], 1.5e6),
+        tapering: 30 * actives["salary"] + 2e5 * np.log1p(30 * actives["salary"] / 1e6),
         fixed_sum: 1e6,
         greater_of_balance_and_pay: 30 * np.maximum(actives["balance"], actives["salary"]),
     }

@@ -123,7 +123,7 @@ def read_scenarios(source: object, files: Files) -> tuple[list[Scenario], list[s
         table.warn(
             None,
             f"row {row}, {brief(text)}, is taken as a note and not as a scenario. "
-            f"{setting('skip_rows', [row])} confirms that",
+            f"{setting('skip_rows', [row])} confirms that, and a value under any key makes it one",
         )
     return list(scenarios.values()), list(account(table, _suspicion).warnings)
 
