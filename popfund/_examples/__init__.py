@@ -4,7 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
-from popfund._errors import InputError, nearest
+from popfund._errors import InputError, nearest, writing
 
 EXAMPLES = {
     "stationary": ("plan.toml", "The textbook plan: a flat benefit and a stationary population"),
@@ -33,12 +33,13 @@ def example(name: str | None = None, folder: str | os.PathLike[str] | None = Non
     target, files = Path(folder), sorted(source.iterdir())
     if taken := [target / file.name for file in files if (target / file.name).exists()]:
         raise InputError(f"{taken[0]} already exists; choose another folder")
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            shutil.copyfile(file, target / file.name)
-    except OSError as error:
-        for file in files if target.is_dir() else ():
-            (target / file.name).unlink(missing_ok=True)
-        raise InputError(f"{target}: cannot be written: {error.strerror}") from None
+    with writing(target):
+        try:
+            target.mkdir(parents=True, exist_ok=True)
+            for file in files:
+                shutil.copyfile(file, target / file.name)
+        except OSError:
+            for file in files if target.is_dir() else ():
+                (target / file.name).unlink(missing_ok=True)
+            raise
     return target / EXAMPLES[name][0]

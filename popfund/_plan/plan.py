@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -122,10 +122,9 @@ class Contents:
     def changed(self, changes: Mapping[str, Any]) -> "Contents":
         return read_plan(with_keys(self.document, changes), self.files, self.label) if changes else self
 
-    def files_for(self, changes: Iterable[Mapping[str, Any]]) -> Files:
+    def files_for(self, changes: list[Document]) -> Files:
         """The plan's own files stay as they were. Any other that the changes name is read as it now is."""
-        given = _values([plain_values(value, key) for each in changes for key, value in each.items()])
-        names = {value for value in given if isinstance(value, str)}
+        names = {value for value in _values(changes) if isinstance(value, str)}
         own = {value for value in _values(self.document) if isinstance(value, str)}
         return self.files.rereading(names - own)
 
@@ -156,7 +155,8 @@ class Plan:
             if not changes and not self._contents.has_functions:
                 return
             document, label = self._contents.document, self._contents.label
-            files = self._contents.files_for([changes or {}])
+            changes = {key: plain_values(value, key) for key, value in (changes or {}).items()}
+            files = self._contents.files_for([changes])
         else:
             document, files, label = open_document(source, "plan")
         # Every call comes by way of here. Functions are wrapped afresh, so nothing cached from one is reused.

@@ -1,10 +1,12 @@
 """Compiled programs: they are shared and stored, and no fault in that changes an answer."""
 
+import gc
 import logging
 import operator
 import os
 import subprocess
 import sys
+import weakref
 
 import jax
 import jax.numpy as jnp
@@ -181,3 +183,13 @@ def test_a_trace_that_holds_a_users_code_has_no_name(formula):
     with programs.solver_settings():
         trace = jax.make_jaxpr(function)(np.ones(2), np.ones(2))
     assert canonical.canonical(trace).name is None
+
+
+def test_a_trace_is_freed_as_soon_as_it_is_dropped():
+    """Derivatives bound their memory by holding only a few parts' traces at a time."""
+    gc.disable()
+    try:
+        dropped = weakref.ref(traced.Traced(lambda values: {"twice": 2 * values["x"]}, {"x": np.ones(3)}))
+        assert dropped() is None
+    finally:
+        gc.enable()

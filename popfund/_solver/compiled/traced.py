@@ -24,31 +24,34 @@ class Traced(Generic[Input]):
         self, function: Callable[[dict[Input, Array]], Mapping[str, Array]], at: Mapping[Input, Array]
     ) -> None:
         names = list(at)
-        self.outputs: list[str] = []
+        # The functions below do not refer to self: a cycle would keep each part's arrays for longer.
+        outputs: list[str] = []
 
         def flat(*values: Array) -> list[Array]:
             results = function(dict(zip(names, values, strict=True)))
-            self.outputs = list(results)
+            outputs[:] = results
             return [jnp.asarray(value, float) for value in results.values()]
 
         values = [np.asarray(value, float) for value in at.values()]
         with programs.solver_settings():
             trace, shapes = jax.make_jaxpr(flat, return_shape=True)(*values)
+        self.outputs = outputs
         self.shapes = {name: output.shape for name, output in zip(self.outputs, shapes, strict=True)}
-
-        def of_those_used(*used: Array) -> list[Array]:
-            given = dict(zip(self.used, used, strict=True))
-            return flat(*(given.get(name, value) for name, value in zip(names, values, strict=True)))
-
         # JAX may change how a trace is laid out, which must cost only time. The function itself then serves.
-        self._of_those_used = of_those_used
         self._canonical = Canonical(None, flat, [], list(range(len(names))), needs_lapack=False)
         with programs.ignoring_errors("A program cannot be shared"):
             self._canonical = canonical(trace)
             if self._canonical.needs_lapack:
                 _load_linear_algebra()
-        self.used: list[Input] = [names[place] for place in self._canonical.inputs]
-        self._at = [values[place] for place in self._canonical.inputs]
+        places = self._canonical.inputs
+        self.used = [names[place] for place in places]
+        self._at = [values[place] for place in places]
+
+        def of_those_used(*used: Array) -> list[Array]:
+            given = dict(zip(places, used, strict=True))
+            return flat(*(given.get(place, value) for place, value in enumerate(values)))
+
+        self._of_those_used = of_those_used
         self._own_programs: dict[Hashable, programs.Program] = defaultdict(programs.Program)
         self._own_jit = _Jit()
 
