@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from popfund._accounts.contribution import contribution_due
 from popfund._accounts.roll_forward import interest
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE, assets, loading
+from popfund._funding.statement import contribution_due
 from popfund._plan.plan import Contents
 from popfund._solver.timeline import Timeline
 

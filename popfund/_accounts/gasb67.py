@@ -13,11 +13,11 @@ from popfund._display.listing import percentage
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, loading
-from popfund._funding.revaluation import Future, look_ahead, per
+from popfund._funding.revaluation import Future, look_ahead
 from popfund._plan.measures import Gasb67
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
-from popfund._policy.course import course, method_of
+from popfund._policy.course import method_of, steady_trial
 from popfund._risk.design import for_paths
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
@@ -97,16 +97,23 @@ def _check(calculation: Calculation, terms: Gasb67) -> None:
 
 
 def _as_funded(future: Future, terms: Gasb67, policy: Policy | None) -> tuple[Array, Array]:
-    """Contributions for members and entrants, and the share of projected benefits that [sharing] grants."""
+    """Contributions for members and entrants, and today's members' benefits as [sharing] grants them."""
+    timeline = future.assumed
+    projected = (timeline.series("benefits_valued") - timeline.entrants("benefits_valued"))[:HORIZON]
     if terms.contribution_rate is not None or policy is None:
-        payroll = future.assumed.series("base_valued")[:HORIZON]
-        return (terms.contribution_rate or 0.0) * payroll, np.ones(HORIZON)
-    followed = course(future, policy, HORIZON, earning_as_assumed=True)
-    projected = future.assumed.series("benefits_valued")[:HORIZON]
-    return followed.contributions, per(followed.benefits, projected, 1.0)
+        return (terms.contribution_rate or 0.0) * timeline.series("base_valued")[:HORIZON], projected
+    trial = steady_trial(future, policy, HORIZON, earning_as_assumed=True)
+    events = trial.events(trial.scenario(slice(0, 1)))
+    outcome = trial.run(events)
+    if trial.by_cohort:
+        membership, years = trial.projected.todays_members
+        design = trial.design._replace(members=membership, years=trial.design.years._replace(members=years))
+        theirs = trial.run(events._replace(increases=outcome.increases), design)
+        projected = projected + theirs.benefits[:-1, 0] - timeline.series("benefits_valued")[:HORIZON]
+    return outcome.contribution[:-1, 0], projected
 
 
-def _flows(timeline: Timeline, contributions: Array, granted: Array, rate: float) -> Flows:
+def _flows(timeline: Timeline, contributions: Array, benefits: Array, rate: float) -> Flows:
     expenses = timeline.settings.expenses
     all_pay = timeline.series("base_valued")[:HORIZON]
     entrants_pay = timeline.entrants("base_valued")[:HORIZON]
@@ -115,7 +122,6 @@ def _flows(timeline: Timeline, contributions: Array, granted: Array, rate: float
     for_entrants = contributions * entrants_pay / np.where(all_pay > 0, all_pay, np.inf)
     # What is paid for those who join later counts only above their own cost.
     for_members = contributions - np.minimum(for_entrants, entrants_cost)
-    benefits = (timeline.series("benefits_valued") - timeline.entrants("benefits_valued"))[:HORIZON] * granted
     running_costs = expenses.share_of_benefits * benefits + expenses.share_of_pay * (all_pay - entrants_pay)
     half_year = np.sqrt(1 + rate)
     return Flows(for_members * half_year, benefits * half_year, running_costs * half_year)

@@ -2,20 +2,22 @@
 
 from typing import Any
 
-from popfund._accounts.contribution import contribution_due
 from popfund._accounts.repricing import at_interest, repriced
 from popfund._accounts.roll_forward import interest
-from popfund._accounts.shocks import SHOCKS
-from popfund._arrays.basis import Assumptions
+from popfund._arrays.basis import MORTALITY, Assumptions
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, liability
 from popfund._funding.exposures import shifted_liability
 from popfund._funding.single_rate import single_rate
+from popfund._funding.statement import contribution_due
+from popfund._plan import moves
 from popfund._plan.measures import Ias19
+from popfund._plan.plan import Contents
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import CAUSES, Wanted
 
-DIRECTIONS = {"up": 1, "down": -1}
+HALF_POINT = 0.005
+TENTH = 0.1
 
 
 def ias19(funding: Calculation, terms: Ias19) -> dict[str, Any]:
@@ -34,6 +36,12 @@ def ias19(funding: Calculation, terms: Ias19) -> dict[str, Any]:
     # Benefits come off the obligation and the assets alike, except those that the employer must meet.
     benefits = float(sum(timeline.series(f"cash/{cause}")[0] for cause in CAUSES))
     paid_in = max(contributions, benefits - max(fund, 0.0))
+    up, down = (_disclosed(calculation.plan, sign) for sign in (1, -1))
+
+    def change(keys: dict[str, Any]) -> float:
+        moved = Assumptions(calculation.plan.changed(keys).terms)
+        return float(liability(calculation.nearby(Wanted(("ias19",)), moved), "ias19")) - obligation
+
     return {
         "obligation": obligation,
         "assets": fund,
@@ -45,8 +53,7 @@ def ias19(funding: Calculation, terms: Ias19) -> dict[str, Any]:
         "net_interest": interest(rate, obligation - fund, -paid_in),
         "duration": -shifted_liability(calculation, "ias19") / obligation if obligation else None,
         "sensitivities": {
-            name: {way: _shocked(calculation, name, sign) - obligation for way, sign in DIRECTIONS.items()}
-            for name in SHOCKS
+            name: {"up": change(higher), "down": change(down[name])} for name, higher in up.items()
         },
     }
 
@@ -58,7 +65,11 @@ def _member_contributions(timeline: Timeline) -> float:
     return float(timeline.series("contributions_paid")[0] * timeline.members("coming_base") / pay)
 
 
-def _shocked(calculation: Calculation, shock: str, sign: int) -> float:
-    """The obligation with one assumption moved."""
-    moved = {group: SHOCKS[shock](terms, sign) for group, terms in calculation.plan.terms.items()}
-    return float(liability(calculation.nearby(Wanted(("ias19",)), Assumptions(moved)), "ias19"))
+def _disclosed(plan: Contents, sign: int) -> dict[str, dict[str, Any]]:
+    """The keys for each change of assumption that company accounts show."""
+    return {
+        "discount_rate": moves.interest(plan, sign * HALF_POINT),
+        "salary_growth": moves.keys_for(plan, moves.pay_growth(sign * HALF_POINT)),
+        "pension_increases": moves.keys_for(plan, moves.pension_increases(sign * HALF_POINT)),
+        "mortality": moves.keys_for(plan, moves.decrements(sign * TENTH, MORTALITY)),
+    }

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from popfund._accounts.participants import drop_columns
+from popfund._arrays.placing.placement import in_drop
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.members import by_row, id_texts
@@ -24,6 +24,8 @@ EXPECTED = (
     "coming_payments",
     "next_pension",
     "commuted",
+    "drop_leaving_time",
+    "drop_account",
     *(f"{part}/{cause}" for part in ("exits", "awarded", "in_cash") for cause in EXITS),
 )
 FOLLOWED = (*STATUSES, "drop")  # the statuses whose members have ids
@@ -120,7 +122,6 @@ def valued(
         if status in FOLLOWED:
             columns = {"liability": values["pv_benefits"]}  # for those who have left service
             columns |= {renamed.get(name, name): amounts for name, amounts in values.items()}
-            columns |= drop_columns(plan, plan.members[status], status)
             frames.append(_records(plan.members[status], status).with_columns(**columns))
     frame = pl.concat(frames, how="diagonal").fill_nan(None)
     if len(twice := frame["id"].filter(frame["id"].is_duplicated())):
@@ -129,12 +130,14 @@ def valued(
 
 
 def _records(members: Members, status: str) -> pl.DataFrame:
+    blank = np.full(len(members), np.nan)
     stated = {
         "age": members.age,
         "service": members.service,
         "pension": members.amounts.get("pension"),
+        "in_drop": np.broadcast_to(in_drop(members, status), len(members)),
+        "drop_years": np.nan_to_num(members.details.get("drop_years", blank), nan=-1.0),
     }
-    blank = np.full(len(members), np.nan)
     columns = {name: blank if values is None else values.astype(float) for name, values in stated.items()}
     return pl.DataFrame(
         {"id": id_texts(members.ids), "status": status, "place": np.arange(len(members)), **columns}

@@ -52,6 +52,7 @@ class Assumptions(NamedTuple):
     terms: Mapping[str, Terms]
     nudges: Mapping[Hashable, Array] = {}
     earlier_force: Number | None = None  # of interest before today, under a curve: see `single_rate.py`
+    mortality: float = 1.0  # a further multiple of every force of mortality, as on a simulated path
     traced: bool = False  # whether JAX is tracing, so that loops are left to it
 
 
@@ -240,7 +241,14 @@ class Basis:
             rate = rate + nudges[name, sex, "by_rate"][:, None, None]
         certain = np.asarray(stated.rate) >= 1
         rate = xp.where(certain, 0.0, xp.minimum(rate, 1 - 1e-15))
-        if (law := force_function(rates, role_of(name), sex, f"decrements.{name}")) is not None:
+        law = force_function(rates, role_of(name), sex, f"decrements.{name}")
+        if name in MORTALITY and (multiple := self.assumptions.mortality) != 1:
+            rate = xp.minimum(1 - (1 - rate) ** multiple, 1 - 1e-15)
+            extra_force = multiple * extra_force
+            law = law and law._replace(
+                multiplier=multiple * law.multiplier, extra_force=multiple * law.extra_force
+            )
+        if law is not None:
             added = extra_force[:, None, None] + xp.log1p(-grid.rate) - xp.log1p(-rate)
             return Decrement(rate, certain, extra_force, None, None, law, added if nudges else None)
         if not any(part.makeham for part in rates.walk()):

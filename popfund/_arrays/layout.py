@@ -77,6 +77,11 @@ class Layout:
         return extents
 
     @property
+    def has_service(self) -> bool:
+        """Whether there are any actives or entrants to charge a contribution on."""
+        return any(status in SERVING for status in self.extents)
+
+    @property
     def generational(self) -> bool:
         return any(self.plan.terms[of.group].decrements.change_with_time for of in self.classes)
 

@@ -53,12 +53,6 @@ def layer_payments(policy: Policy, deficit: Number, shape: Array) -> Array:
     return payments
 
 
-def first_payment(
-    policy: Policy, deficit: Number, discount: Array, payroll: Array, pay_growth: Number
-) -> Array:
-    return layer_payments(policy, deficit, payment_shape(policy, discount, payroll, pay_growth))[0]
-
-
 def funding_period(deficit: float, payments: Array, negligible: float = 0.0) -> float:
     """The years until payments clear a deficit for good. It is infinite if they do not."""
     owed = deficit - np.append(0.0, np.cumsum(payments))

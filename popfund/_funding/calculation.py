@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
@@ -145,7 +146,10 @@ class Calculation:
     def engine(self, of: Class, assumptions: Assumptions, stress: Stress | None = None) -> Engine:
         experience = None
         if stress is not None:
-            periods = tuple((year, Basis(plan, of)) for year, plan in stress.periods)
+            periods = tuple(
+                (year, Basis(plan, of, Assumptions(plan.terms, mortality=multiple)))
+                for (year, plan), multiple in zip_longest(stress.periods, stress.mortality, fillvalue=1.0)
+            )
             experience = ClassExperience(periods, stress.dated, stress.in_service, stress.pay_differs)
         return Engine(self.layout, Basis(self.plan, of, assumptions), experience)
 
@@ -203,6 +207,7 @@ class Calculation:
                 *self.plan.warnings,
             )
         self.warnings += caveats.about_entrants(timeline, self.negative_entrant_ages)
+        self.warnings += caveats.about_balances(timeline)
         if stress is None:
             self._latest = timeline
         else:

@@ -6,16 +6,14 @@ from popfund._arrays.basis import Basis
 from popfund._arrays.layout import Layout
 from popfund._arrays.lives import SERVING
 from popfund._arrays.placing.placement import in_drop
-from popfund._arrays.placing.proportion import built_up
+from popfund._arrays.placing.proportion import MOST_FLOORED, built_up, low_balances
 from popfund._errors import InputError
 from popfund._plan.experience import Stress
 from popfund._plan.provisions import is_table
-from popfund._rules import accrual
 from popfund._rules.dependence import dependence_of
 from popfund._rules.member import Position
 from popfund._solver.timeline import Timeline
-
-LEAST_FINAL_PAY = 0.9  # as a share of today's, since it may be an average
+from popfund._solver.values.wanted import UNFLOORED
 
 
 def about_provisions(layout: Layout, bases: list[Basis]) -> list[str]:
@@ -31,34 +29,13 @@ def about_provisions(layout: Layout, bases: list[Basis]) -> list[str]:
                 'a pension, and is not paid again; set members.accrued_pension = "in_balance" to confirm, '
                 'or "beside_balance"'
             )
-        warnings += _short_of_earlier_tranches(basis)
         participants = any(in_drop(members, status).any() for status, members in plan.members.items())
         if participants and benefit.drop is not None and benefit.drop.funded_to == "exit":
             warnings.append(
-                "today's participants in the DROP count as retired, since their rows give no pay or service: "
+                "today's participants in the DROP count as retired, and no pay of theirs is in the base: "
                 'benefit.drop.funded_to = "exit" applies only to those who enter from today'
             )
     return warnings
-
-
-def _short_of_earlier_tranches(basis: Basis) -> list[str]:
-    """The whole of a shortfall comes off the part with the plan's own increases, which may not cover it."""
-    actives = basis.plan.members.get("actives")
-    benefit = basis.stated.benefit
-    if actives is None or "accrued_pension" not in actives.amounts or not benefit.earlier_service:
-        return []
-    served = {day: np.maximum(actives.service - years, 0.0) for day, years in basis.years_since_dates.items()}
-    earned = accrual.shares_earned(accrual.accruals(benefit, served), actives.service, benefit.cap)
-    earlier = sum(share for tranche, share in earned.items() if tranche is not None)
-    least = LEAST_FINAL_PAY * earlier * actives.amounts.get("salary", 1.0)
-    short = np.flatnonzero(actives.amounts["accrued_pension"] < least)
-    if not len(short):
-        return []
-    return [
-        f"{actives.source}: in {len(short):,} rows, from row {actives.rows[short[0]]}, accrued_pension is "
-        "less than benefit.earlier_service alone gives; the shortfall grows at the plan's own rate of "
-        "increase, so these values are approximate and late payments can be negative. Check those rows"
-    ]
 
 
 def _check_shares_of_forms(basis: Basis) -> None:
@@ -72,6 +49,16 @@ def _check_shares_of_forms(basis: Basis) -> None:
                 raise InputError(
                     f"{basis.plan.label}: benefit.{name}: the shares sum to {total:g}; allowed: at most 1"
                 )
+
+
+def about_balances(timeline: Timeline) -> list[str]:
+    plan = timeline.layout.plan
+    if not timeline.members(UNFLOORED) or low_balances(plan, plan.members["actives"]).sum() <= MOST_FLOORED:
+        return []
+    return [
+        "many members' balances are far below what their contributions would have built up, so some may "
+        "count with a unit credit liability below zero; solver.each_member = true floors each at zero"
+    ]
 
 
 def about_entrants(timeline: Timeline, negative_ages: list[int]) -> list[str]:

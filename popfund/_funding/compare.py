@@ -1,5 +1,7 @@
 """The cost methods side by side, today and as the plan is revalued."""
 
+from typing import Any
+
 import numpy as np
 
 from popfund import _limits as limits
@@ -9,10 +11,13 @@ from popfund._funding.equation import assets, cost
 from popfund._funding.headline import figures
 from popfund._funding.revaluation import ABSORBING, Future, follow, look_ahead
 from popfund._plan.plan import PlanSource, contents
+from popfund._plan.policy import Policy
 from popfund._results.comparison import Comparison
 from popfund._results.result import METHODS
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
+
+ON_PATHS = ("contribution_rate", "contributions_paid", "fund", "liability")
 
 
 def compare(
@@ -56,12 +61,18 @@ def compared(
         for name in METHODS
         if name not in calculation.omitted
     }
+    clearing = Policy.model_construct(amortization_years=period) if period else None
+
+    def path(future: Future, method: str) -> dict[str, Any]:
+        figures = follow(future, method, years, clearing)._asdict()
+        return {name: figures[name] for name in ON_PATHS}
+
     return Comparison(
         assets=float(assets(today)),
         methods=methods,
         amortization_years=period,
         time=np.arange(years + 1) if future else None,
-        paths={name: follow(future, name, years, period)._asdict() for name in methods} if future else None,
+        paths={name: path(future, name) for name in methods} if future else None,
         follows_experience=bool(future and future.stressed),
         _has_fund=calculation.plan.has_fund,
         **calculation.about(),

@@ -15,7 +15,7 @@ from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.prices import left_to_rules
 from popfund._plan.schema import Terms
-from popfund._readers.document import Section
+from popfund._readers.sections import Section, steps_of, value_at, with_value
 
 SHIFT = "economy.extra_force_of_interest"
 RATE = "economy.discount_rate"
@@ -36,20 +36,6 @@ class Key(NamedTuple):
     followers: dict[tuple[str, ...], float]  # each group and path that moves with it, and by how much for 1
 
 
-def _child(node: object, step: str) -> Any:
-    if isinstance(node, Section) and step in type(node).model_fields:
-        return getattr(node, step)
-    if isinstance(node, list):
-        return node[int(step)] if step.isdecimal() and int(step) < len(node) else None
-    return node.get(step) if isinstance(node, dict) else None
-
-
-def _at(node: object, path: tuple[str, ...]) -> Any:
-    for step in path:
-        node = _child(node, step)
-    return node
-
-
 def find_number(plan: Contents, name: str) -> Setting:
     economy = plan.settings.economy
     stored_as = name
@@ -59,7 +45,7 @@ def find_number(plan: Contents, name: str) -> Setting:
                 f"{name}: the plan has a discount curve; use economy.extra_force_of_interest to shift it"
             )
         stored_as = FORCE if economy.discount_rate is None else RATE
-    path = tuple(stored_as.split("."))
+    path = tuple(steps_of(stored_as))
     group = BASE
     if len(path) > 3 and path[0] == "groups" and path[1] in plan.terms and path[2] in Terms.model_fields:
         group = path[1]
@@ -75,7 +61,7 @@ def find_number(plan: Contents, name: str) -> Setting:
         elif not isinstance(node, dict):  # the entries of `parameters` are as smooth as it is
             smooth = False
         rounded |= getattr(node, "decimals", None) is not None
-        if (node := _child(node, step)) is None:
+        if (node := value_at(node, [step])) is None:
             raise InputError(f"{name}: the plan does not set {step!r}, so there is no number to move")
     if not isinstance(node, float):
         kind = "a whole-number setting" if type(node) is int else f"not a number ({brief(node)})"
@@ -95,7 +81,7 @@ def _differences(first: Any, second: Any) -> Iterator[tuple[tuple[str, ...], flo
         named = enumerate(first) if isinstance(first, list) else dict(first).items()
         for step, part in named:
             yield from (
-                ((str(step), *path), gap) for path, gap in _differences(part, _child(second, str(step)))
+                ((str(step), *path), gap) for path, gap in _differences(part, value_at(second, [str(step)]))
             )
     elif isinstance(first, float) and first != second:
         yield (), second - first
@@ -118,7 +104,7 @@ def differentiable(calculation: Calculation, name: str) -> Key:
             )
         if calculation.endless:
             raise InputError(f"{name} has no derivative: with any entrants this plan would have no solution")
-    before = _at(plan.terms[number.group], number.path)
+    before = value_at(plan.terms[number.group], number.path)
     for step in np.array([1e-6, -1e-6]) * max(abs(before), 1.0):
         try:
             moved = plan.changed({number.stored_as: float(before + step)})
@@ -134,18 +120,9 @@ def differentiable(calculation: Calculation, name: str) -> Key:
 
 def moves_pay(name: str) -> bool:
     """Whether a key could change pay, or where a limit in money binds."""
-    steps = name.split(".")
+    steps = steps_of(name)
     section, *rest = steps[2:] if steps[0] == "groups" and len(steps) > 3 else steps
     return section == "benefit" or (section == "economy" and "".join(rest[:1]) in (*PAY, "inflation"))
-
-
-def _with(node: Any, path: tuple[str, ...], change: xp.Number) -> Any:
-    if not path:
-        return node + change
-    inner = _with(_child(node, path[0]), path[1:], change)
-    if isinstance(node, list):
-        return [inner if index == int(path[0]) else item for index, item in enumerate(node)]
-    return node | {path[0]: inner} if isinstance(node, dict) else node.model_copy(update={path[0]: inner})
 
 
 def substituted(plan: Contents, keys: list[Key], values: Mapping[Hashable, xp.Number]) -> dict[str, Terms]:
@@ -157,7 +134,9 @@ def substituted(plan: Contents, keys: list[Key], values: Mapping[Hashable, xp.Nu
             convert = xp.log1p if number.name == RATE else xp.expm1
             change = convert(values[number.name]) - convert(number.value)
         for path, slope in followers.items():
-            terms = _with(terms, path, change if slope == 1 else slope * change)
+            terms = with_value(
+                terms, path, value_at(terms, path) + (change if slope == 1 else slope * change)
+            )
     return _within_floors_and_caps(plan, keys, terms)
 
 
@@ -172,8 +151,5 @@ def _within_floors_and_caps(plan: Contents, keys: list[Key], terms: dict[str, Te
                 continue
             if any(key.number.path == path and (group, *path) in key.followers for key in keys):
                 continue  # the rate itself is a key
-            rate = xp.minimum(
-                xp.maximum(rule.lowest, rule.inflation_share * inflation + rule.margin), rule.highest
-            )
-            terms = _with(terms, (group, *path), rate - _at(moved, path))
+            terms = with_value(terms, (group, *path), rule.at(inflation))
     return terms

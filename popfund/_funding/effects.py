@@ -1,7 +1,8 @@
 """What derivatives mean in working units, such as a point of interest, beside whole new valuations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from popfund import _algebra as xp
@@ -12,9 +13,12 @@ from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.derivatives import Inputs
 from popfund._funding.dotted_keys import SHIFT, Key
+from popfund._plan import moves
+from popfund._plan.moves import NUDGE
 from popfund._plan.plan import Contents
-from popfund._plan.prices import INFLATION, inflation_lever
+from popfund._plan.prices import INFLATION
 from popfund._progress import reporting
+from popfund._readers.sections import steps_of
 from popfund._solver.memory import Memory
 
 # In order of importance: the first that a plan has ranks the effects.
@@ -33,7 +37,6 @@ BY_THE_POINT = (
     "force",
     "extra_force",
 )
-NUDGE = 1e-6
 Derivatives = Mapping[str, Mapping[str, float]]  # by result, then key
 
 
@@ -41,23 +44,37 @@ class Change(NamedTuple):
     key: Key
     description: str
     step: float
-    with_prices: bool = False  # pay and every linked rate move too
+    whole_plan: Callable[[float], moves.Move] | None = None  # without it, the key moves alone
 
     def keys(self, plan: Contents, step: float) -> dict[str, float]:
         """Each key that moves, with its value after a step."""
-        number = self.key.number
-        return (
-            inflation_lever(plan, number.value + step)
-            if self.with_prices
-            else {number.name: number.value + step}
-        )
+        if self.whole_plan is None:
+            return {self.key.number.name: self.key.number.value + step}
+        return moves.keys_for(plan, self.whole_plan(step))
 
     def slopes(self, plan: Contents) -> dict[str, float]:
         """How far each key moves for 1."""
-        if not self.with_prices:
+        if self.whole_plan is None:
             return {self.key.number.name: 1.0}
-        before = self.keys(plan, 0.0)
-        return {name: (after - before[name]) / NUDGE for name, after in self.keys(plan, NUDGE).items()}
+        nudged = self.keys(plan, NUDGE).items()
+        return {name: round((after - moves.stated_number(plan, name)) / NUDGE, 8) for name, after in nudged}
+
+
+def whole_plan_moves(plan: Contents) -> dict[str, Callable[[float], moves.Move]]:
+    """By the plan's own key, and for a step in it: the move that takes every group along."""
+    levers: dict[str, Callable[[float], moves.Move]] = {"economy.pension_increases": moves.pension_increases}
+    if plan.salaried:
+        levers["economy.salary_growth"] = moves.pay_growth
+    if plan.settings.economy.inflation is not None:
+        levers[INFLATION] = moves.inflation
+    for name, rates in plan.settings.decrements.named().items():
+        if rates.multiplier:
+            levers[f"decrements.{name}.multiplier"] = partial(_scaled, name, rates.multiplier)
+    return levers
+
+
+def _scaled(decrement: str, multiplier: float, step: float) -> moves.Move:
+    return moves.decrements(step / multiplier, [decrement])
 
 
 def effects(
@@ -71,18 +88,18 @@ def effects(
     """The largest first. Keys that were not `chosen` are left out where they have no effect."""
     shown = [name for name in SHOWN if name in derivatives]
 
-    def estimates(change: Change) -> dict[str, float]:
+    def estimated(change: Change) -> tuple[Change, dict[str, float]]:
         slopes = change.slopes(calculation.plan).items()
-        return {
+        return change, {
             name: change.step * sum(derivatives[name][key] * slope for key, slope in slopes) for name in shown
         }
 
     changes = [
-        change
-        for change in _changes(calculation, keys, chosen=chosen)
-        if chosen or any(estimates(change).values())
+        (change, estimates)
+        for change, estimates in map(estimated, _changes(calculation, keys, chosen=chosen))
+        if chosen or any(estimates.values())
     ]
-    changes.sort(key=lambda change: [-abs(estimate) for estimate in estimates(change).values()])
+    changes.sort(key=lambda pair: [-abs(estimate) for estimate in pair[1].values()])
     methods = calculation.headline_methods(())
     memory = Memory()
     before = Calculation(calculation.plan, refinement=calculation.refinement, memory=memory).figures(methods)
@@ -99,13 +116,13 @@ def effects(
         return {}
 
     listed = []
-    for place, change in enumerate(reporting(changes, "Repricing")):
+    for place, (change, estimates) in enumerate(reporting(changes, "Repricing")):
         wanted = most_repriced is None or place < most_repriced
         up = repriced(change, change.step) if wanted else {}
         down = repriced(change, -change.step) if wanted else {}
         by_result = {
             name: {"estimate": estimate, "up": up.get(name), "down": down.get(name)}
-            for name, estimate in estimates(change).items()
+            for name, estimate in estimates.items()
         }
         listed.append(
             {"key": change.key.number.name, "change": change.description, "step": change.step, **by_result}
@@ -116,13 +133,15 @@ def effects(
 def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
     changes = [change for key in keys if (change := _working_unit(key, chosen=chosen))]
     names = {key.number.name for key in keys}
+    levers = {} if chosen else whole_plan_moves(calculation.plan)
     for place, change in enumerate(changes):
+        whole = change._replace(whole_plan=levers.get(change.key.number.name))
+        if whole.slopes(calculation.plan).keys() <= names:
+            change = whole
         if change.key.number.name == INFLATION:
-            lever = Change(
-                change.key, "Inflation, with pay and linked rates, +1 point", change.step, with_prices=True
-            )
-            alone = change._replace(description="Inflation, in linked rates alone, +1 point")
-            changes[place] = lever if not chosen and lever.slopes(calculation.plan).keys() <= names else alone
+            scope = "with pay and linked rates" if change.whole_plan else "in linked rates alone"
+            change = change._replace(description=f"Inflation, {scope}, +1 point")
+        changes[place] = change
     lives = f"decrements.{calculation.plan.settings.decrements.source_of('pensioner_mortality')}.multiplier"
     for key in keys:
         if key.number.name == lives and (years := _years_of_life_gained(calculation, key)):
@@ -133,7 +152,7 @@ def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list
 def _working_unit(key: Key, *, chosen: bool) -> Change | None:
     name = key.number.name
     value = key.number.value
-    *sections, last = name.split(".")
+    *sections, last = steps_of(name)
     group = f" ({key.number.group})" if key.number.group else ""
     if sections[-1] == "total_pay_rises" and last == "extra_force":
         return Change(key, f"Members' pay rises{group} +1 point", 0.01)

@@ -95,7 +95,7 @@ def funding_rules(policy: Policy) -> FundingRules:
 
 
 def policy_years(
-    policy: Policy, demand: Demand, assets: float, shape: Array, years: int, *, amortizes: bool
+    policy: Policy, demand: Demand, assets: Number, shape: Array, years: int, *, amortizes: bool
 ) -> PolicyYear:
     """`shape` is from `payment_shape`, and runs on past `years` for the last layers."""
     nothing = np.zeros(years)
@@ -123,8 +123,12 @@ def policy_years(
     )
 
 
+def memory_for(policy: Policy) -> int:
+    """Longer than its periods. There are two sizes, so that most policies share one compiled program."""
+    return 32 if max(policy.averaging_years or 1, policy.amortization_years) < 32 else 128
+
+
 def opened(assets: Number, paths: int, memory: int) -> Books:
-    """`memory` is longer than the periods of averaging and amortization."""
     nothing = np.zeros(paths)
     losses, layers = np.zeros((2, memory, paths))
     return Books(assets + nothing, nothing, nothing, nothing, nothing, losses, layers)

@@ -6,9 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
-from popfund._funding.amortization import actuarial_value_today, first_payment
-from popfund._funding.equation import ABSORBING, INDIVIDUAL, cost, equation, individual, liability
+from popfund._algebra import Array, Number
+from popfund._funding import fund, sharing
+from popfund._funding.amortization import layer_payments, payment_shape
+from popfund._funding.equation import (
+    ABSORBING,
+    INDIVIDUAL,
+    assets,
+    cost,
+    equation,
+    individual,
+    liability,
+    loading,
+)
+from popfund._funding.loops import mapped
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._solver.timeline import Timeline
@@ -21,8 +32,10 @@ class Contribution(NamedTuple):
     payroll: Array  # the coming year's, with that of its entrants
     normal_cost: Array  # with expenses
     amortization: Array
-    total: Array  # after any statutory rate or floor
+    total: Array  # after any statutory rate or floor, and any rule for sharing risk
+    member_rate: Array
     actuarial_value_of_assets: Array
+    unfunded_liability: Array
 
 
 def policy_of(plan: Contents) -> Policy | None:
@@ -34,35 +47,49 @@ def wanted_for(plan: Contents, methods: tuple[str, ...]) -> tuple[Wanted, int]:
     """What to solve for `headline`, and for how many years."""
     if (policy := policy_of(plan)) is None or individual(policy.method) not in methods:
         return Wanted(methods), 0
-    return Wanted(methods, payroll=True), policy.longest_period
+    return Wanted(methods, payroll=True, coming_cost=individual(policy.method)), policy.longest_period
 
 
 def contribution(timeline: Timeline, policy: Policy, method: str) -> Contribution:
-    """The timeline must hold the payroll for the policy's longest period."""
-    values = equation(timeline)
+    """The first year of the policy's projection. The timeline must hold what `wanted_for` asks for."""
+    plan = timeline.layout.plan
     payroll = timeline.series("base_valued")
-    rate, owed = cost(timeline, method)
-    actuarial = actuarial_value_today(policy, values.assets)
-    normal_cost = rate * payroll[0]
-    if timeline.settings.timing.yearly and method in ("unit_credit", "traditional_unit_credit"):
-        # This rate is the coming year's whole cost over today's pay, so it allows for exits and interest.
-        expenses = timeline.settings.expenses.share_of_pay
-        normal_cost = (rate - expenses) * values.base + expenses * payroll[0]
-    if method in ABSORBING:
-        spread_over = values.chargeable if method == "cash_flow" else values.pv_base_members
-        amortization = (values.assets - actuarial) * xp.where(
-            spread_over != 0, xp.ratio(payroll[0], spread_over), 1.0
-        )
-    else:
-        pay_growth = timeline.settings.economy.salary_growth * timeline.layout.plan.salaried
-        discount = timeline.discount[: policy.longest_period + 1]
-        amortization = first_payment(policy, owed - actuarial, discount, payroll, xp.asarray(pay_growth))
-    total = (
-        normal_cost + amortization if policy.statutory_rate is None else policy.statutory_rate * payroll[0]
+    market = assets(timeline)
+    absorbs = method in ABSORBING and timeline.layout.has_service
+    demand = _demand(timeline, method, payroll[0], absorbs=absorbs)
+    pay_growth = xp.asarray(timeline.settings.economy.salary_growth * plan.salaried)
+    shape = payment_shape(policy, timeline.discount[: policy.longest_period + 1], payroll, pay_growth)
+    year = fund.policy_years(policy, demand, market, shape, 1, amortizes=not absorbs)
+    year, who, demand = mapped(lambda by_year: by_year[0], (year, sharing.payers(timeline, 1), demand))
+    rules = sharing.sharing_rules(plan, [plan.sharing[group] for group in timeline.layout.groups])
+    books = fund.opened(market, paths=1, memory=fund.memory_for(policy))
+    owed = liability(timeline, individual(method))
+    decision = sharing.decided(
+        fund.funding_rules(policy), rules, year, who, books, sharing.first_memory(rules, 1, 1), demand, owed
     )
-    if policy.floor is not None:
-        total = xp.maximum(total, policy.floor * payroll[0])
-    return Contribution(payroll[0], normal_cost, amortization, total, actuarial)
+
+    actuarial = decision.standing.actuarial[0]
+    deficit = demand.target - actuarial
+    # Under a statutory rate no layers are kept, but what they would ask for is still shown.
+    amortization = demand.absorbed * deficit if absorbs else layer_payments(policy, deficit, shape)[0]
+    total, member_rate = (xp.asarray(each).reshape(()) for each in (decision.paid, decision.member_rate))
+    return Contribution(payroll[0], demand.cost, amortization, total, member_rate, actuarial, deficit)
+
+
+def _demand(timeline: Timeline, method: str, payroll: Array, *, absorbs: bool) -> fund.Demand:
+    """For the coming year alone."""
+    values = equation(timeline)
+    rate, owed = cost(timeline, method if absorbs or method not in ABSORBING else "unit_credit")
+    normal_cost = rate * payroll
+    if method in INDIVIDUAL:
+        name = f"coming_cost/{method}"
+        accruing = timeline.members(name) + timeline.first_entrants(name)
+        normal_cost = loading(timeline) * accruing + timeline.settings.expenses.share_of_pay * payroll
+    absorbed: Number = 0.0
+    if absorbs:
+        spread_over = values.chargeable if method == "cash_flow" else values.pv_base_members
+        absorbed = xp.where(spread_over != 0, xp.ratio(payroll, spread_over), 1.0)
+    return fund.Demand(*(amount * np.ones(1) for amount in (normal_cost, absorbed, owed, 0.0, payroll)))
 
 
 def _under_policy(timeline: Timeline, methods: tuple[str, ...]) -> dict[str, Array]:

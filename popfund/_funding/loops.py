@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from popfund._algebra import Array
+from popfund._algebra import Array, in_jax
 
 State = TypeVar("State")
 Inputs = TypeVar("Inputs")
@@ -34,8 +34,10 @@ def each_year(
 
 def written(history: Array, place: Array, values: Array) -> Array:
     """The history with one entry replaced. The old history must not be used again."""
-    if not isinstance(history, np.ndarray):
-        return history.at[place].set(values)
+    if in_jax(history, values):
+        import jax.numpy as jnp
+
+        return jnp.asarray(history).at[place].set(values)
     history[place] = values
     return history
 

@@ -9,6 +9,7 @@ from popfund._funding.calculation import Calculation
 from popfund._funding.equation import equation, paths
 from popfund._funding.revaluation import Future, follow, look_ahead
 from popfund._plan.plan import PlanSource, contents
+from popfund._plan.policy import Policy
 from popfund._results.projection import Projection
 from popfund._results.result import causes_of
 from popfund._solver.timeline import Timeline
@@ -22,13 +23,21 @@ def project(plan: PlanSource, *, years: int = 50) -> Projection:
     """Projects the plan at its standard contribution, with the fund earning the discount rate.
 
     Under [experience], members and the fund follow that, and the contribution is set afresh each year.
+    A plan with nobody in service follows its [policy], if it has one.
     """
     limits.check_count("years", years, limits.YEARS)
     calculation = Calculation(contents(plan))
     methods = ("unit_credit",) if calculation.plan.settings.fund.assets is None else ()
-    return projected(
-        calculation, look_ahead(calculation, Wanted(methods, cash=True, surfaces=True), years), years
-    )
+    wanted = Wanted(methods, cash=True, surfaces=True)
+    if policy := _policy_in_money(calculation):
+        future = look_ahead(calculation, wanted, years + policy.longest_period, [policy.method])
+        return projected(calculation, future, years)
+    return projected(calculation, look_ahead(calculation, wanted, years), years)
+
+
+def _policy_in_money(calculation: Calculation) -> Policy | None:
+    """With nobody in service there is no standard contribution, so the plan's policy takes its place."""
+    return None if calculation.layout.has_service else calculation.plan.settings.policy
 
 
 def projected(calculation: Calculation, future: Future, years: int) -> Projection:
@@ -38,8 +47,10 @@ def projected(calculation: Calculation, future: Future, years: int) -> Projectio
     series: dict[str, Any] = {
         name: path[: years if name.endswith("_paid") else years + 1] for name, path in paths(timeline).items()
     }
-    if future.stressed:
-        path = follow(future, "cash_flow", years + (timeline.years > years))
+    policy = _policy_in_money(calculation)
+    if future.stressed or policy:
+        method = policy.method if policy else "cash_flow"
+        path = follow(future, method, years + (not policy and timeline.years > years), policy)
         rate = np.nan_to_num(np.append(path.contribution_rate, path.contribution_rate[-1]))[: years + 1]
         series["contribution_rate"] = rate * series["base_rate"]
         series |= {"contributions_paid": path.contributions_paid[:years], "fund": path.fund[: years + 1]}
@@ -58,6 +69,7 @@ def projected(calculation: Calculation, future: Future, years: int) -> Projectio
         benefits_paid_by_status={status: paid(ENGINE_CAUSES, status) for status in timeline.layout.statuses},
         **_surfaces(timeline, years),
         follows_experience=future.stressed,
+        _follows_policy=policy is not None,
         **calculation.about(),
     )
 

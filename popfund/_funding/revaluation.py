@@ -9,6 +9,7 @@ from popfund._algebra import Array, Number, entry_or_nearest
 from popfund._arrays.basis import Basis, forward_force
 from popfund._arrays.checks import check
 from popfund._funding import fund
+from popfund._funding.amortization import payment_shape
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ABSORBING as ABSORBING
 from popfund._funding.equation import assets, loading
@@ -35,12 +36,18 @@ class Future(NamedTuple):
     def plan(self) -> Contents:
         return self.assumed.layout.plan
 
+    @property
+    def pay_growth(self) -> float:
+        """As assumed."""
+        return self.plan.settings.economy.salary_growth * self.plan.salaried
+
+    def in_year(self, year: int) -> Contents:
+        """The plan, or the experience that holds then."""
+        periods = self.stress.periods if self.stress else [(0, self.plan)]
+        return [actual for first_year, actual in periods if first_year <= year][-1]
+
     def by_year(self, read: Callable[[Contents], float], years: int) -> Array:
-        """A number from the plan, or from the experience that holds in each year."""
-        values = np.full(years, read(self.plan))
-        for first_year, actual in self.stress.periods if self.stress else ():
-            values[first_year:] = read(actual)
-        return values
+        return np.array([read(self.in_year(year)) for year in range(years)], float)
 
 
 class Schedule(NamedTuple):
@@ -71,6 +78,7 @@ class Schedule(NamedTuple):
 
 class FundPath(NamedTuple):
     contribution_rate: Array  # each year's average
+    contributions: Array  # valued at the year's start
     contributions_paid: Array
     fund: Array
     liability: Array
@@ -93,10 +101,15 @@ def look_ahead(calculation: Calculation, wanted: Wanted, years: int, methods: It
     hiring = calculation if stress.hiring is calculation.plan else Calculation(stress.hiring)
     for _, plan in stress.periods:
         check(hiring.layout, [Basis(plan, of) for of in hiring.layout.classes], from_entry=False)
-    holding = any(plan.settings.entrants.hold_headcount for _, plan in stress.periods)
-    actual = hiring.solve(wanted._replace(later=later or ("unit_credit",), heads=holding), years, stress)
+    future = under_stress(hiring, assumed, stress, wanted._replace(later=later or ("unit_credit",)))
     calculation.warnings += [*stress.warnings, *hiring.warnings]
-    return Future(assumed, actual, _fund_growth(assumed, stress, years), stress)
+    return future
+
+
+def under_stress(hiring: Calculation, assumed: Timeline, stress: Stress, wanted: Wanted) -> Future:
+    holding = any(plan.settings.entrants.hold_headcount for _, plan in stress.periods)
+    actual = hiring.solve(wanted._replace(heads=holding), assumed.years, stress)
+    return Future(assumed, actual, _fund_growth(assumed, stress, assumed.years), stress)
 
 
 def _fund_growth(assumed: Timeline, stress: Stress | None, years: int) -> Array:
@@ -108,19 +121,20 @@ def _fund_growth(assumed: Timeline, stress: Stress | None, years: int) -> Array:
     return assumed.discount[:years] / assumed.discount[1 : years + 1] * np.exp(gained)
 
 
-def schedule(future: Future, method: str) -> Schedule:
+def schedule(future: Future, method: str, *, amortizing: bool = False) -> Schedule:
+    """With no pay to spread a deficit over, every method leaves it to a policy that is `amortizing`."""
     actual = future.actual
     base = actual.series("base_valued")[:-1]
     expenses = future.assumed.settings.expenses.share_of_pay * base
     liability = _stock(future, f"liability/{individual(method)}")
-    if method in ABSORBING:
+    if method in ABSORBING and (base.any() or not amortizing):
         target, future_base = _all_to_fund(future, entrants=method == "cash_flow")
         cost: Array = np.zeros(actual.years)
         # Once nobody is left in service, any shortfall is made up at once.
         absorbed = per(base, future_base[:-1], 1.0)
     else:
         target = liability
-        cost = _normal_cost(future, method, base)
+        cost = _normal_cost(future, individual(method) if method in ABSORBING else method, base)
         absorbed = None
     outgo = loading(future.assumed) * actual.series("benefits_valued")[:-1] + expenses
     discount = actual.discount[: actual.years + 1]
@@ -158,28 +172,29 @@ def _all_to_fund(future: Future, *, entrants: bool) -> tuple[Array, Array]:
     )
 
 
-def follow(future: Future, method: str, years: int, period: int | None = None) -> FundPath:
-    """The fund under a method, at market value. Each surplus or deficit is paid off over `period` years."""
-    due = schedule(future, method)
+def follow(future: Future, method: str, years: int, policy: Policy | None = None) -> FundPath:
+    """The fund under a method, at market value. Without a policy, no surplus or deficit is amortized."""
+    due = schedule(future, method, amortizing=policy is not None)
     discount = due.discount[: years + 1]
     assumed_growth = discount[:-1] / discount[1:]
-    policy = Policy.model_construct(amortization_years=period or 1)
+    amortizes = policy is not None and due.absorbed is None
+    policy = policy or Policy.model_construct()
     rules = fund.funding_rules(policy)
     demands = due.demand(years)
     market = float(assets(future.assumed))
-    amortizes = period is not None and due.absorbed is None
-    calendar = fund.policy_years(policy, demands, market, due.discount, years, amortizes=amortizes)
+    shape = payment_shape(policy, due.discount, due.base, future.pay_growth)
+    calendar = fund.policy_years(policy, demands, market, shape, years, amortizes=amortizes)
 
     def one_year(
         books: fund.Books, inputs: tuple[fund.PolicyYear, fund.Demand, Array]
     ) -> tuple[fund.Books, tuple[Array, Array]]:
         year, demand, growth = inputs
-        books, paid = fund.amortized(rules, year, books, demand)
-        # Flows fall through the year, so they meet about half of any gain or loss on the return.
-        books = fund.closed(rules, year, books, (paid - demand.outgo) / np.sqrt(growth), growth)
+        books, asked = fund.amortized(rules, year, books, demand)
+        paid = fund.contribution(rules, asked, demand.base) + np.zeros(1)
+        books = fund.closed(rules, year, books, paid - demand.outgo, growth)
         return books, (paid[0], books.fund[0])
 
-    start = fund.opened(market, paths=1, memory=policy.amortization_years + 1)
+    start = fund.opened(market, paths=1, memory=fund.memory_for(policy))
     gains: Array = future.growth[:years] / assumed_growth
     inputs: tuple[fund.PolicyYear, fund.Demand, Array] = calendar, demands, gains
     outcomes: tuple[Array, Array] = each_year(one_year, start, inputs)[1]
@@ -191,6 +206,7 @@ def follow(future: Future, method: str, years: int, period: int | None = None) -
     timing = np.where(np.isnan(with_pay), np.sqrt(assumed_growth), with_pay)
     return FundPath(
         contribution_rate=contributions * per(1.0, due.base, np.nan)[:years],
+        contributions=contributions,
         contributions_paid=contributions * timing,
         fund=funds,
         liability=due.liability[: years + 1] if due.absorbed is None else funds,

@@ -1,7 +1,6 @@
 """Exact derivatives of the results."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,13 +11,14 @@ from popfund._errors import Problems
 from popfund._funding.calculation import Calculation
 from popfund._funding.derivatives import Chain, Inputs
 from popfund._funding.dotted_keys import FORCE, RATE, SHIFT, Key, differentiable
-from popfund._funding.effects import SHOWN, effects
+from popfund._funding.effects import SHOWN, effects, whole_plan_moves
 from popfund._funding.equation import paths
 from popfund._funding.exposures import RESULTS, TERMS, age_nudges, by_age, interest_risk
 from popfund._funding.headline import figures, headline, wanted_for
 from popfund._plan.groups import BASE
-from popfund._plan.plan import Contents, PlanSource, contents
-from popfund._plan.prices import inflation_lever
+from popfund._plan.moves import NUDGE, keys_for
+from popfund._plan.plan import PlanSource, contents
+from popfund._readers.sections import steps_of, value_at
 from popfund._results.sensitivity import Sensitivity
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
@@ -126,20 +126,15 @@ def _default_keys(calculation: Calculation) -> list[str]:
         if group == BASE:
             names += stated
         else:
+            own = plan.document["groups"][group]
             names += [
-                f"groups.{group}.{name}" for name in stated if name not in names or _states(plan, group, name)
+                f"groups.{group}.{name}"
+                for name in stated
+                if name not in names or value_at(own, steps_of(name)) is not None
             ]
-    if (inflation := plan.settings.economy.inflation) is not None:
-        names += inflation_lever(plan, inflation)
+    for move in whole_plan_moves(plan).values():
+        names += keys_for(plan, move(NUDGE))
     if calculation.has_entrants and not calculation.unbounded:
         names.append("entrants.surplus")
         names += [f"entrants.parameters.{parameter}" for parameter in plan.settings.entrants.parameters]
     return names
-
-
-def _states(plan: Contents, group: str, name: str) -> bool:
-    """Whether a group gives a number itself, and so does not follow the plan's."""
-    node: Any = plan.document["groups"][group]
-    for step in name.split("."):
-        node = node.get(step) if isinstance(node, dict) else None
-    return node is not None

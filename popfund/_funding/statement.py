@@ -6,7 +6,7 @@ from popfund._arrays.membership import by_group
 from popfund._funding.amortization import not_level
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ABSORBING, INDIVIDUAL, cost, equation, individual, liability, loading
-from popfund._funding.headline import contribution, policy_of
+from popfund._funding.headline import contribution, policy_of, wanted_for
 from popfund._plan.groups import BASE, dimensions
 from popfund._readers.members.records import CROSSED
 from popfund._solver.timeline import Timeline
@@ -139,6 +139,14 @@ def statement(calculation: Calculation, timeline: Timeline, method: str) -> dict
     }
 
 
+def contribution_due(calculation: Calculation) -> float | None:
+    """From members and employers, valued at the start of the year. None where no policy sets it."""
+    if (policy := policy_of(calculation.plan)) is None:
+        return None
+    timeline = calculation.solve(*wanted_for(calculation.plan, calculation.headline_methods(())))
+    return float(contribution(timeline, policy, policy.method).total)
+
+
 def policy_contribution(calculation: Calculation, timeline: Timeline, method: str) -> dict[str, Any] | None:
     """The coming year's, under [policy]. Amounts are valued at its start, and rates are of its payroll."""
     plan = calculation.plan
@@ -149,23 +157,13 @@ def policy_contribution(calculation: Calculation, timeline: Timeline, method: st
         pay_growth = plan.settings.economy.salary_growth * plan.salaried
         calculation.warnings += not_level(policy, timeline.series("base_valued"), pay_growth)
 
-    if any(rules.moves_rates_today for rules in plan.sharing.values()):
-        calculation.warnings.append(
-            "the coming year's rates are before [sharing]; `simulate` gives them after it"
-        )
-
     def as_rate(amount: float) -> float | None:
         return float(amount / due.payroll) if due.payroll else None
 
     total_rate = as_rate(float(due.total))
-    employer_rate = None
-    if total_rate is not None:
-        employer_rate = total_rate - float(
-            timeline.series("contributions_paid")[0] / timeline.series("base_paid")[0]
-        )
     return {
         "actuarial_value_of_assets": float(due.actuarial_value_of_assets),
-        "unfunded_liability": float(cost(timeline, method).liability - due.actuarial_value_of_assets),
+        "unfunded_liability": float(due.unfunded_liability),
         "payroll": float(due.payroll),
         "normal_cost": float(due.normal_cost),
         "normal_cost_rate": as_rate(float(due.normal_cost)),
@@ -173,6 +171,6 @@ def policy_contribution(calculation: Calculation, timeline: Timeline, method: st
         "amortization_rate": as_rate(float(due.amortization)),
         "total": float(due.total),
         "total_rate": total_rate,
-        "employer_rate": employer_rate,
+        "employer_rate": None if total_rate is None else total_rate - float(due.member_rate),
         "statutory_rate": policy.statutory_rate,
     }

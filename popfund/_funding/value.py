@@ -76,6 +76,8 @@ def value(
     wanted = Wanted(
         methods, causes=True, costs_by_cause=leading is not None, payroll=years > 0, by_life=members
     )
+    if policy and leading:
+        wanted = wanted._replace(coming_cost=individual(leading))
     parts = list(calculation.each_part(wanted))
     timeline = calculation.checked(calculation.totals(parts), years)
     frame = None

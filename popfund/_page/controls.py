@@ -124,7 +124,8 @@ class Controls:
     def keys(self) -> list[str]:
         """Those that the controls set."""
         start = self.settings({})
-        changes = (control.changes(control.start, start, {}) for control in self.offered.values())
+        sliders = [control for control in self.offered.values() if isinstance(control, Slider)]
+        changes = (slider.changes(slider.start + slider.step, start, {}) for slider in sliders)
         return list(dict.fromkeys(key for changed in changes for key in changed))
 
     def in_words(self, settings: Settings) -> str:

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 
 from popfund._errors import InputError
 from popfund._plan.groups import BASE
+from popfund._plan.moves import Numbers, keys_for, stated_number
 from popfund._plan.plan import Contents, stated_rates
 from popfund._plan.schema import Terms
+from popfund._readers.sections import steps_of, value_at
 
 UNTIL_RETIREMENT = (
     "decrements.withdrawal",
@@ -13,57 +15,22 @@ UNTIL_RETIREMENT = (
     "economy.merit",
     "economy.total_pay_rises",
 )
-Numbers = dict[str, float]  # by dotted key
 Finder = Callable[[Terms], Iterator[str]]
 
 
-def _groups(plan: Contents) -> list[str]:
-    """All that can state keys. Crossed groups come last, as they follow the others."""
-    return list(dict.fromkeys([BASE, *plan.settings.groups, *plan.document.get("groups", {})]))
-
-
-def _number_at(terms: Terms, path: str) -> float:
-    node: object = terms
-    for step in path.split("."):
-        node = node[int(step)] if isinstance(node, list) else getattr(node, step)
-    assert isinstance(node, int | float)
-    return node
-
-
 def stated_numbers(plan: Contents, find: Finder, step: float) -> Numbers:
-    """The fewest keys that reach what `find` names in every group, with their values today.
+    """The keys that reach what `find` names in every group, with their values today.
 
-    A group gets a key only where it does not follow one already found, which is seen by adding `step`
-    to those. Empty where some group cannot be reached.
+    They are found by trying `step`. Empty where some group cannot be reached.
     """
-    numbers: Numbers = {}
-    moved = plan
-    for group in (BASE, *plan.stated_groups):
-        prefix = f"groups.{group}." if group else ""
-        today = {path: _number_at(plan.terms[group], path) for path in find(plan.terms[group])}
-        behind = [path for path, value in today.items() if _number_at(moved.terms[group], path) == value]
-        if behind:
-            numbers |= {prefix + path: today[path] for path in behind}
-            try:
-                moved = plan.changed({key: value + step for key, value in numbers.items()})
-            except InputError:
-                return {}
-    return numbers
-
-
-def pay_rises(terms: Terms) -> Iterator[str]:
-    if terms.economy.total_pay_rises:
-        yield "economy.total_pay_rises.extra_force"
-
-
-def pension_increases(_terms: Terms) -> Iterator[str]:
-    yield "economy.pension_increases"
-
-
-def death_rates(terms: Terms) -> Iterator[str]:
-    for name in terms.decrements.named():
-        if name.endswith("mortality"):
-            yield f"decrements.{name}.multiplier"
+    try:
+        keys = keys_for(
+            plan, lambda terms: {key: value_at(terms, steps_of(key)) + step for key in find(terms)}
+        )
+        plan.changed(keys)
+    except InputError:
+        return {}
+    return {key: stated_number(plan, key) for key in keys}
 
 
 def accruals(terms: Terms) -> Iterator[str]:

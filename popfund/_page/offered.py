@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from popfund._arrays.basis import MORTALITY
 from popfund._funding.revaluation import ABSORBING
 from popfund._page import keys
 from popfund._page.controls import (
@@ -17,9 +18,9 @@ from popfund._page.controls import (
     as_share,
     tidy,
 )
+from popfund._plan import moves
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
-from popfund._plan.prices import inflation_lever
 from popfund._report.assumptions import LEVELS, has_service
 from popfund._results.result import METHODS
 
@@ -38,6 +39,10 @@ NUDGE = 1e-4
 def _sets(changes: Callable[[Any], Changes]) -> Callable[[Any, Settings, Changes], Changes]:
     """For a control whose keys depend on its own value alone."""
     return lambda value, _settings, _earlier: changes(value)
+
+
+def _moving(plan: Contents, move: moves.Move) -> Changes:
+    return {key: tidy(value) for key, value in moves.keys_for(plan, move).items()}
 
 
 def _interest(plan: Contents) -> Iterator[Control]:
@@ -78,14 +83,6 @@ def _pay(plan: Contents) -> Iterator[Control]:
     if not (plan.salaried and has_service(plan)):
         return
     growth = plan.settings.economy.salary_growth
-    rises = keys.stated_numbers(plan, keys.pay_rises, NUDGE)
-
-    def changes(percent: float) -> Changes:
-        faster = math.log((1 + percent / 100) / (1 + growth))
-        return {"economy.salary_growth": as_share(percent)} | {
-            key: tidy(force + faster) for key, force in rises.items()
-        }
-
     yield Slider(
         name="pay",
         section=ECONOMY,
@@ -96,7 +93,7 @@ def _pay(plan: Contents) -> Iterator[Control]:
         high=8,
         step=0.05,
         hint="General rises, before any for merit.",
-        changes=_sets(changes),
+        changes=_sets(lambda percent: _moving(plan, moves.pay_growth(percent / 100 - growth))),
     )
 
 
@@ -105,8 +102,7 @@ def _inflation(plan: Contents) -> Iterator[Control]:
         return
 
     def changes(percent: float, _settings: Settings, earlier: Changes) -> Changes:
-        moved = inflation_lever(plan.changed(earlier), as_share(percent))
-        return {key: tidy(value) for key, value in moved.items()}
+        return _moving(plan.changed(earlier), moves.inflation(percent / 100 - assumed))
 
     yield Slider(
         name="inflation",
@@ -123,19 +119,18 @@ def _inflation(plan: Contents) -> Iterator[Control]:
 
 
 def _longevity(plan: Contents) -> Iterator[Control]:
-    if multipliers := keys.stated_numbers(plan, keys.death_rates, NUDGE):
-        yield Slider(
-            name="longevity",
-            section=MEMBERS,
-            label="Death rates",
-            unit="% of usual",
-            start=100,
-            low=50,
-            high=150,
-            step=1,
-            hint="Longevity: lower rates mean longer lives.",
-            changes=_sets(lambda percent: {key: as_share(m * percent) for key, m in multipliers.items()}),
-        )
+    yield Slider(
+        name="longevity",
+        section=MEMBERS,
+        label="Death rates",
+        unit="% of usual",
+        start=100,
+        low=50,
+        high=150,
+        step=1,
+        hint="Longevity: lower rates mean longer lives.",
+        changes=_sets(lambda percent: _moving(plan, moves.decrements(percent / 100 - 1, MORTALITY))),
+    )
 
 
 def _hiring(plan: Contents) -> Iterator[Control]:
@@ -224,13 +219,8 @@ def _retirement_age(plan: Contents) -> Iterator[Control]:
 def _increases(plan: Contents) -> Iterator[Control]:
     if any(terms.benefit.increases.follows_prices for terms in plan.terms.values()):
         return  # the control for inflation moves them
-    if not (rates := keys.stated_numbers(plan, keys.pension_increases, NUDGE)):
-        return
     assumed = plan.settings.economy.pension_increases
-
-    def changes(percent: float) -> Changes:
-        return {key: tidy(max(rate - assumed + percent / 100, 0)) for key, rate in rates.items()}
-
+    several = len({terms.economy.pension_increases for terms in plan.terms.values()}) > 1
     yield Slider(
         name="increases",
         section=BENEFITS,
@@ -240,8 +230,8 @@ def _increases(plan: Contents) -> Iterator[Control]:
         low=0,
         high=5,
         step=0.05,
-        hint="Groups with other rates move by as much, down to none." if len(rates) > 1 else "",
-        changes=_sets(changes),
+        hint="Groups with other rates move by as much, down to none." if several else "",
+        changes=_sets(lambda percent: _moving(plan, moves.pension_increases(percent / 100 - assumed, 0.0))),
     )
 
 

@@ -65,6 +65,8 @@ def _outlook(plan: Contents, outlook: Outlook) -> Chapter:
 
 def _cash_flows(_plan: Contents, projection: Projection) -> Chapter:
     flows = {"Benefits, B(t)": projection.benefit_rate, "Contributions, C(t)": projection.contribution_rate}
+    if projection._lump_sums.any():
+        flows["Contributions in lump sums"] = np.append(projection._lump_sums, np.nan)
     style = money(*projection.fund, *projection.benefit_rate)
     charts = [
         Chart("Benefits and contributions", YEAR, "Paid a year", projection.time, flows, style, money_at=0),
@@ -75,7 +77,7 @@ def _cash_flows(_plan: Contents, projection: Projection) -> Chapter:
         "whatever the funding policy."
     )
     if projection.standard_contribution is None:
-        text = "What goes out each year, and the fund that results."
+        text = "What goes out and comes in each year, and the fund that results."
     return Chapter("", text, charts)
 
 

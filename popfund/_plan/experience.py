@@ -1,15 +1,19 @@
 """What really happens, as a series of plans that differ from the assumed one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from popfund._errors import InputError, Problems
+from popfund._plan import moves
+from popfund._plan.assumptions import Interest
 from popfund._plan.benefit import PAY_LIMITS
 from popfund._plan.plan import Contents, read_plan
-from popfund._plan.prices import when_prices_rise_by
 from popfund._plan.schema import ExperiencePeriod
 from popfund._readers.document import overlaid, with_keys
 
 SECTIONS = ("economy", "decrements", "entrants", "groups")
+INTEREST = (*Interest.model_fields, "extra_force_of_interest")
 PAY = ("salary_growth", "merit", "total_pay_rises", "career_revaluation")
 AFTER_SERVICE = ("pensioner_mortality", "disabled_mortality", "survivor_mortality", "deferred_mortality")
 
@@ -21,6 +25,8 @@ class Stress(NamedTuple):
     in_service: bool  # whether anything differs in service at all
     pay_differs: bool
     warnings: list[str]
+    sets_return: tuple[bool, ...] = ()  # for each period: whether it says what the fund earns
+    mortality: tuple[float, ...] = ()  # for each period, if any: a further multiple of every force
 
 
 def stress_of(plan: Contents) -> Stress | None:
@@ -31,11 +37,13 @@ def stress_of(plan: Contents) -> Stress | None:
         return None
     ends = {spell.from_year + spell.years for spell in spells if spell.years}
     periods = []
+    sets_return = []
     problems = Problems()
     for year in sorted({0, *(spell.from_year for spell in spells), *ends}):
         holding = [
             spell for spell in spells if spell.from_year <= year < spell.from_year + (spell.years or 1e9)
         ]
+        sets_return.append(any(spell.economy.keys() & INTEREST for spell in holding))
         with problems.gathering():
             periods.append((year, _overridden(plan, holding)))
     problems.raise_any()
@@ -60,6 +68,11 @@ def stress_of(plan: Contents) -> Stress | None:
     if patterns and _pattern(plan) not in patterns:
         entrants = next(iter(patterns.values())).document["entrants"]
         hiring = read_plan(plan.document | {"entrants": entrants}, plan.files, plan.label)
+    return stress_over(plan, periods)._replace(hiring=hiring, sets_return=tuple(sets_return))
+
+
+def stress_over(plan: Contents, periods: list[tuple[int, Contents]]) -> Stress:
+    """From the resolved terms that hold in each period."""
     pairs = [(plan.terms[name], terms) for _, actual in periods for name, terms in actual.terms.items()]
     pay = any(
         getattr(assumed.economy, name) != getattr(happens.economy, name)
@@ -82,7 +95,7 @@ def stress_of(plan: Contents) -> Stress | None:
     several = len(periods) > 1 and (
         exits or any(assumed.decrements != happens.decrements for assumed, happens in pairs)
     )
-    return Stress(tuple(periods), hiring, pay or (exits and several), pay or exits, pay, warnings)
+    return Stress(tuple(periods), plan, pay or (exits and several), pay or exits, pay, warnings)
 
 
 def _pattern(plan: Contents) -> tuple[object, ...]:
@@ -99,15 +112,25 @@ def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
     document = {name: section for name, section in plan.document.items() if name != "experience"}
     inflation = [spell.economy["inflation"] for spell in spells if "inflation" in spell.economy]
     if inflation and isinstance(inflation[-1], int | float) and inflation[-1] > -1:  # or it is refused below
-        document = with_keys(document, when_prices_rise_by(plan, inflation[-1]))
+        if (assumed := plan.settings.economy.inflation) is None:
+            raise InputError(f"{plan.label}: economy.inflation: missing; inflation cannot differ from it")
+        prices = moves.inflation(inflation[-1] - assumed, happens=True)
+        with _named_as_experience(plan):
+            document = with_keys(document, moves.keys_for(plan, prices))
     for spell in spells:
         if any("benefit" in keys for keys in spell.groups.values()):
             raise InputError(f"{plan.label}: experience.groups: only economy and decrements may differ")
         for name in spell.groups.keys() - filter(None, plan.terms):
             raise InputError(f"{plan.label}: experience.groups.{name}: the plan has no such group")
         document = overlaid(document, {name: keys for name in SECTIONS if (keys := getattr(spell, name))})
-    try:
+    with _named_as_experience(plan):
         return read_plan(document, plan.files, plan.label)
+
+
+@contextmanager
+def _named_as_experience(plan: Contents) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         prefix = f"{plan.label}: "
         raise InputError(

@@ -7,7 +7,7 @@ from popfund import _limits as limits
 from popfund._errors import InputError, Problems, nearest
 from popfund._plan.benefit import NOT_UNDER
 from popfund._plan.named_tables import with_tables
-from popfund._plan.prices import inherited_economy, with_linked_rates
+from popfund._plan.prices import inherited, with_linked_rates
 from popfund._plan.schema import Group, PlanFile, Terms
 from popfund._plan.sharing import Sharing
 from popfund._readers.document import Document, overlaid, validated
@@ -117,7 +117,7 @@ def _terms(document: Document, settings: PlanFile, layers: list[Group], where: s
         # A formula inherits only the terms that it has a use for.
         unused = NOT_UNDER.get(str(group.benefit.get("formula")), ())
         merged["benefit"] = {name: value for name, value in merged["benefit"].items() if name not in unused}
-        merged["economy"] = inherited_economy(merged["economy"], group)
+        merged = inherited(merged, group)
         merged = {part: overlaid(keys, getattr(group, part)) for part, keys in merged.items()}
     terms = validated(Terms, with_tables(merged, document.get("tables"), where), where)
     if (terms.benefit.formula == "flat") != (settings.benefit.formula == "flat"):

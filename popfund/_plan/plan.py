@@ -38,6 +38,7 @@ from popfund._readers.document import (
 )
 from popfund._readers.files import Files, Frame
 from popfund._readers.members.records import LeftOut, Members
+from popfund._readers.sections import steps_of, value_at
 from popfund._readers.tables.reading import Reading
 from popfund._readers.user_functions import unwrapped, wrapped
 
@@ -288,13 +289,9 @@ def _read_tables(
 
 
 def _samples_left(document: Document, settings: PlanFile) -> Iterator[str]:
-    def stated(key: str) -> object:
-        node: object = document
-        for name in key.split("."):
-            node = node.get(name) if isinstance(node, dict) else None
-        return node
-
-    if left := [key for key, sample in settings.samples.items() if stated(key) == sample]:
+    if left := [
+        key for key, sample in settings.samples.items() if value_at(document, steps_of(key)) == sample
+    ]:
         yield (
             f"these are still sample values, so the figures are not yet your plan's: {', '.join(left)}. "
             "Replace each, or if it is right, delete its line under [samples]"

@@ -2,10 +2,11 @@
 
 import math
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from popfund import _algebra as xp
 from popfund._rates.schema import Rates
 from popfund._readers.document import Section, key
 
@@ -143,8 +144,11 @@ class PriceLink(Section):
     def highest(self) -> float:
         return math.inf if self.cap is None else self.cap
 
-    def at(self, inflation: float) -> float:
-        return min(max((self.inflation_share or 0.0) * inflation + self.margin, self.lowest), self.highest)
+    def at(self, inflation: Any) -> Any:
+        """For a number or an array, which may carry derivatives."""
+        share = 0.0 if self.inflation_share is None else self.inflation_share
+        rate = xp.minimum(xp.maximum(self.lowest, share * inflation + self.margin), self.highest)
+        return float(rate) if isinstance(rate, float) else rate
 
 
 class PayLimit(PriceLink):
@@ -179,6 +183,11 @@ class Increases(PriceLink):
         if self.compound_from_age is not None and not self.simple:
             raise ValueError("compound_from_age needs simple = true")
         return self
+
+    @property
+    def staged(self) -> bool:
+        """Whether an increase is anything but a share of the whole pension."""
+        return self.simple or self.delay_years > 0
 
 
 class Commutation(Section):

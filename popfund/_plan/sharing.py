@@ -131,10 +131,5 @@ class Sharing(Section):
         return bool(self.increases or self.members or self.ratchets)
 
     @property
-    def moves_rates_today(self) -> bool:
-        tested = any(ratchet.moves != "increase" and not ratchet.first_year for ratchet in self.ratchets)
-        return tested or self.members is not None
-
-    @property
     def moves_increases(self) -> bool:
         return self.increases is not None or any(ratchet.moves == "increase" for ratchet in self.ratchets)

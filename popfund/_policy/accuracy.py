@@ -1,33 +1,32 @@
-"""How far simulated paths can be out, for the provisions that they only approximate."""
+"""How far simulated paths are out: a severe one is run again through the engine, as [experience] is."""
 
-import math
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array, Number
+from popfund._algebra import Array
 from popfund._arrays.placing.proportion import built_up
 from popfund._errors import InputError
+from popfund._funding.calculation import Calculation
+from popfund._funding.equation import ENTRY_AGE, individual
+from popfund._funding.loops import mapped
+from popfund._funding.revaluation import schedule, under_stress
+from popfund._plan import moves
+from popfund._plan.experience import Stress, stress_over
+from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
-from popfund._plan.prices import LINKS, links_of, pay_growing_faster
-from popfund._plan.provisions import PriceLink
-from popfund._plan.sharing import Sharing
-from popfund._policy.course import future_for
-from popfund._policy.trial import Trial
-from popfund._risk.design import Projected
-from popfund._risk.scenarios import Scenario, batches, extra_pay_growth
-from popfund._rules.dependence import Dependence, dependence_of, keys_behind
+from popfund._plan.prices import LINKS, links_of
+from popfund._plan.schema import Terms
+from popfund._policy.trial import COHORT_PATHS, Trial
+from popfund._readers.sections import steps_of, with_value
+from popfund._risk.paths import Events
+from popfund._rules.dependence import Dependence, keys_behind
+from popfund._solver.values.wanted import Wanted
 
 STANDARD = 0.005  # of benefits, liability and payroll
-NO_DRIFT = 1e-5
+SEVERE = 0.95  # the share of paths that stray less far
 FAR_FROM_RULE = 0.005
-
-
-class Drift(NamedTuple):
-    key: str
-    force: float  # at which pay grows away from the provision, beyond what is projected
 
 
 class PathError(NamedTuple):
@@ -35,132 +34,123 @@ class PathError(NamedTuple):
     warnings: list[str]
 
 
-class Check(NamedTuple):
-    """A severe path, which is run both as a simulation and through [experience]."""
-
-    cause: str
-    path: str
-    scenario: Scenario
-    experience: dict[str, float]  # by dotted key
-
-
 def path_error(trial: Trial) -> PathError:
-    """The largest gap on those paths."""
-    checks = filter(None, (_limits_on_pay(trial), _drop_accounts(trial))) if trial.by_cohort else ()
-    sizes = []
-    warnings = []
-    for check in checks:
-        try:
-            gaps = _gaps(trial, check)
-        except InputError as error:
-            warnings.append(f"{check.cause}; the error could not be measured: {error.problems[0]}")
-            continue
-        sizes.append(max(gaps.values()))
-        if sizes[-1] > STANDARD:
-            words = " and ".join(f"{name} by up to {gap:.1%}" for name, gap in gaps.items())
-            warnings.append(f"{check.cause}. On a severe path, where {check.path}, that misstates {words}")
-    return PathError(max(sizes, default=None), warnings)
+    """None where members' amounts are the same on every path, and so are the engine's own."""
+    if not trial.by_cohort:
+        return PathError(None, [])
+    number, events = _severe_path(trial)
+    try:
+        gaps = _gaps(trial, events)
+    except InputError as error:
+        return PathError(None, [f"the error of the paths could not be measured: {error.problems[0]}"])
+    words = " and ".join(f"{name} by up to {gap:.1%}" for name, gap in gaps.items() if gap > STANDARD)
+    warning = (
+        f"paths only approximate {_approximated(trial)}: path {number + 1}, a severe one, misstates {words}"
+    )
+    return PathError(max(gaps.values()), [warning] if words else [])
 
 
-def _limits_on_pay(trial: Trial) -> Check | None:
-    plan = trial.projected.plan
-    drifts = _drifts(trial) if plan.salaried else []
-    worst = max((drift.force for drift in drifts), key=abs, default=0.0)
-    if abs(worst) < NO_DRIFT:
-        return None
-    keys = " and ".join(sorted({drift.key for drift in drifts}))
-    steady = np.zeros((trial.projected.years, 1))
-    return Check(
-        cause=f"paths take benefits to move in proportion to pay, which {keys} prevents",
-        path=f"pay grows {abs(np.expm1(worst)):.1%} a year {'faster' if worst > 0 else 'slower'}",
-        scenario=Scenario(steady, real_pay=steady + worst),
-        experience=pay_growing_faster(plan, float(np.exp(worst))),
+def _severe_path(trial: Trial) -> tuple[int, Events]:
+    """By how far its pay, pensions and mortality stray. It comes with the increases that it grants."""
+    events = trial.events(trial.scenario(slice(0, min(trial.paths, COHORT_PATHS))))
+    projected = trial.design.years.increases
+    # [experience] cannot vary simple or delayed increases, so there they stay as projected.
+    staged = [
+        [trial.projected.plan.terms[group].benefit.increases.staged] for group in trial.projected.groups
+    ]
+    increases = np.where(staged, projected, trial.run(events).increases) + 0 * events.returns[:, None]
+    events = events._replace(increases=increases, extra_pay_growth=_pay_beyond_limits(trial, events))
+    pay, pensions = (np.cumsum(yearly, axis=0) for yearly in (events.extra_pay_growth, increases - projected))
+    strayed = np.abs(pay) + np.abs(pensions).max(axis=1) + np.abs(np.asarray(events.log_mortality))
+    ranked = np.argsort(strayed.mean(axis=0))
+    number = int(ranked[int(SEVERE * len(ranked))])
+    return number, mapped(lambda values: values[..., number : number + 1], events)
+
+
+def _pay_beyond_limits(trial: Trial, events: Events) -> Array:
+    """Under [experience] a limit on pay grows as assumed. So where it follows prices, pay is net of that."""
+    benefits = [trial.projected.plan.terms[group].benefit for group in trial.projected.groups]
+    linked = [limit for benefit in benefits for limit in benefit.pay_limits.values() if limit.follows_prices]
+    assert events.extra_pay_growth is not None
+    if not linked or events.inflation is None:
+        return events.extra_pay_growth
+    expected = np.append(np.asarray(trial.expected.inflation), 0.0)[:, None]
+    return (
+        events.extra_pay_growth - np.log1p(linked[0].at(events.inflation)) + np.log1p(linked[0].at(expected))
     )
 
 
-def _drop_accounts(trial: Trial) -> Check | None:
-    plan = trial.projected.plan
-    benefits = (plan.terms[group].benefit for group in trial.projected.groups)
-    stays = [benefit.drop.years for benefit in benefits if benefit.drop and benefit.increases.follows_prices]
-    inflation = trial.scenario(next(batches(trial.paths))).inflation if stays else None
-    assumed = plan.settings.economy.inflation
-    if inflation is None or assumed is None:
-        return None
-    spell = min(math.ceil(max(stays)), len(inflation))
-    spells = np.lib.stride_tricks.sliding_window_view(np.asarray(inflation), spell, axis=0).mean(axis=-1)
-    severe = float(np.quantile(spells.max(axis=0), 0.95))
-    prices = np.where(np.arange(len(inflation)) < spell, severe, assumed)[:, None]
-    return Check(
-        cause="paths give every DROP account half of each year's increase, whatever its age",
-        path=f"prices rise {severe:.1%} a year for {spell} years",
-        scenario=Scenario(np.zeros_like(prices), inflation=prices),
-        experience={"economy.inflation": severe, "years": spell},
-    )
-
-
-def _drifts(trial: Trial) -> list[Drift]:
-    """For each such provision, the drift that one path in twenty exceeds."""
-    scenario = trial.scenario(next(batches(trial.paths)))
-    pay = extra_pay_growth(scenario, trial.expected)
-
-    def severe(limit: PriceLink | None, quantile: float) -> float:
-        drift = (pay - _extra_growth(limit, scenario, trial)).mean(axis=0)
-        return float(np.quantile(drift, quantile))
-
-    plan = trial.projected.plan
-    drifts = []
-    for group in trial.projected.groups:
-        benefit = plan.terms[group].benefit
-        limits = benefit.pay_limits
-        drifts += [Drift(f"benefit.{name}", severe(limit, 0.95)) for name, limit in limits.items()]
-        others = benefit.model_copy(update=dict.fromkeys(limits))
-        dependence = dependence_of(plan, group, without=limits)
-        if dependence.money_limits:  # a fixed amount counts for most when pay is slow
-            keys = keys_behind(others, lambda each: each.money_limits)
-            drifts += [Drift(key, severe(None, 0.05)) for key in keys]
-        compares_past_pay = partial(_compares, built_up(benefit))
-        if compares_past_pay(dependence):  # which falls furthest behind when pay is fast
-            drifts += [Drift(key, severe(None, 0.95)) for key in keys_behind(others, compares_past_pay)]
-    return drifts
-
-
-def _compares(holdings: list[str], dependence: Dependence) -> bool:
-    return not dependence.linear_in(holdings)
-
-
-def _extra_growth(limit: PriceLink | None, scenario: Scenario, trial: Trial) -> Number:
-    expected = trial.expected.inflation
-    if limit is None or not limit.follows_prices or scenario.inflation is None or expected is None:
-        return 0.0
-    force = np.vectorize(lambda inflation: np.log1p(limit.at(inflation)))
-    return force(scenario.inflation) - force(expected)
-
-
-def _gaps(trial: Trial, check: Check) -> dict[str, float]:
-    years = trial.projected.years
-    method = trial.policy.method
-    plan = trial.projected.plan.changed({"experience": None})
+def _gaps(trial: Trial, events: Events) -> dict[str, float]:
     projected = trial.projected
-    if projected.future.stressed:
-        projected = Projected(future_for(plan, years)[1], method, years)
-    unshared = replace(trial, projected=projected, sharing=dict.fromkeys(trial.sharing, Sharing()))
-    simulated = unshared.run(unshared.events(check.scenario))
+    years = projected.years
+    design = trial.design
+    assert design.years.members is not None
+    # [experience] moves mortality alike at every age.
+    every_age = design.years.members._replace(age_scale=np.ones_like(design.years.members.age_scale))
+    simulated = trial.run(events, design._replace(years=design.years._replace(members=every_age)))
 
-    happening = {f"experience.{name}": value for name, value in check.experience.items()}
-    unsimulated = {"risk": None, "sharing": None} | {
-        f"groups.{name}.sharing": None for name in plan.settings.groups
-    }
-    exact = Projected(future_for(plan.changed(happening | unsimulated), years)[1], method, years)
+    stress = _as_stress(trial, events)
+    calculation = Calculation(stress.hiring, entry_age=projected.method in ENTRY_AGE, any_pay=True)
+    assumed = calculation.solve(Wanted(), years + 1)
+    future = under_stress(calculation, assumed, stress, Wanted(later=(individual(projected.method),)))
+    exact = schedule(future, projected.method)
     return {
-        "benefits": _gap(simulated.benefits[:-1, 0], exact.future.actual.series("benefits_valued")[:years]),
-        "the liability": _gap(simulated.liability[:, 0], exact.due.liability[: years + 1]),
+        "benefits": _gap(simulated.benefits[:years, 0], future.actual.series("benefits_valued")[:years]),
+        "the liability": _gap(simulated.liability[:, 0], exact.liability[: years + 1]),
+        "payroll": _gap(simulated.base[:years, 0], exact.base[:years]),
     }
+
+
+def _as_stress(trial: Trial, events: Events) -> Stress:
+    """On top of the plan's own experience."""
+    future = trial.projected.future
+    periods: list[tuple[int, Contents]] = []
+    mortality: list[float] = []
+    for year in range(trial.projected.years):
+        expected = future.in_year(year)
+        terms = {group: _on_path(trial, events, year, group) for group in expected.terms}
+        multiple = float(np.exp(np.asarray(events.log_mortality)[year, 0]))
+        if not periods or (terms, multiple) != (periods[-1][1].terms, mortality[-1]):
+            periods.append((year, replace(expected, terms=terms, settings=terms[BASE])))  # type: ignore[arg-type]
+            mortality.append(multiple)
+    stress = stress_over(future.plan, periods)._replace(mortality=tuple(mortality))
+    if future.stress is not None:
+        stress = stress._replace(hiring=future.stress.hiring)
+    return stress if set(mortality) == {1.0} else stress._replace(in_service=True, dated=True)
+
+
+def _on_path(trial: Trial, events: Events, year: int, group: str) -> Terms:
+    terms = trial.projected.future.in_year(year).terms[group]
+    faster = np.expm1(np.asarray(events.extra_pay_growth)[year, 0])
+    numbers = moves.pay_growth((1 + terms.economy.salary_growth) * faster)(terms)
+    links = links_of(terms)
+    for rate, rule in LINKS.items():
+        if rule in links and events.inflation is not None:
+            numbers[f"economy.{rate}"] = links[rule].at(events.inflation[year, 0])
+    if group in (groups := trial.projected.groups):
+        numbers["economy.pension_increases"] = np.asarray(events.increases)[year, groups.index(group), 0]
+    for key, value in numbers.items():
+        terms = with_value(terms, steps_of(key), float(value))
+    return terms
 
 
 def _gap(simulated: Array, exact: Array) -> float:
-    """Amounts that have dwindled to a thousandth are left out."""
-    counts = np.abs(exact) > 1e-3 * np.abs(exact).max()
+    """Amounts that have dwindled to a hundredth are left out."""
+    counts = np.abs(exact) > 0.01 * np.abs(exact).max()
     return float(np.abs(simulated[counts] / exact[counts] - 1).max(initial=0.0))
+
+
+def _approximated(trial: Trial) -> str:
+    """The likely causes, for the warning."""
+    causes = []
+    for benefit in (trial.projected.plan.terms[group].benefit for group in trial.projected.groups):
+
+        def out_of_proportion(awards: Dependence, holdings: list[str] = built_up(benefit)) -> bool:  # noqa: B008
+            return awards.money_limits or not awards.linear_in(holdings)
+
+        causes += [key for key in keys_behind(benefit, out_of_proportion) if key != "benefit"]
+        causes += ["the DROP"] * (benefit.drop is not None)
+    return " and ".join(dict.fromkeys(causes)) or "these members' amounts"
 
 
 def unlike_their_rules(plan: Contents, trial: Trial) -> list[str]:

@@ -39,21 +39,22 @@ def future_for(plan: Contents, years: int) -> tuple[Calculation, Future]:
     return calculation, look_ahead(calculation, for_paths(Wanted(), plan, years), horizon, [method])
 
 
-def course(future: Future, policy: Policy | None, years: int, *, earning_as_assumed: bool = False) -> Course:
-    """Under the plan's rules for sharing risk. With no policy, the standard contribution is set each year.
-
-    The fund earns its mean return, unless `earning_as_assumed`.
-    """
-    if policy is None:
-        return _at_standard_contribution(future, years)
+def steady_trial(future: Future, policy: Policy, years: int, *, earning_as_assumed: bool = False) -> Trial:
+    """One path, on which the fund earns its mean return unless `earning_as_assumed`."""
     steady = policy.model_copy(update={"volatility": None})
     sources = without_surprises(future.plan, policy)
     if earning_as_assumed:
         steady = steady.model_copy(update={"expected_return": None})
         sources = sources._replace(portfolio=None)
-    trial = Trial(
-        Projected(future, policy.method, years), steady, future.plan.sharing, sources, paths=1, seed=0
-    )
+    projected = Projected(future, policy.method, years)
+    return Trial(projected, steady, future.plan.sharing, sources, paths=1, seed=0)
+
+
+def course(future: Future, policy: Policy | None, years: int) -> Course:
+    """Under the plan's rules for sharing risk. With no policy, the standard contribution is set each year."""
+    if policy is None:
+        return _at_standard_contribution(future, years)
+    trial = steady_trial(future, policy, years)
     scenario = trial.scenario(slice(0, 1))
     outcome = trial.run(trial.events(scenario))
     results = trial.results(outcome, scenario)
@@ -65,7 +66,7 @@ def _at_standard_contribution(future: Future, years: int) -> Course:
     path = follow(future, "cash_flow", years)
     actual = future.actual
     return Course(
-        contributions=np.nan_to_num(path.contribution_rate) * due.base[:years],
+        contributions=path.contributions,
         contribution_rate=path.contribution_rate,
         funded_ratio=path.fund * per(1.0, due.liability, np.nan)[: years + 1],
         benefits=actual.series("benefits_valued")[:years],

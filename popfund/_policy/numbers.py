@@ -1,7 +1,7 @@
 """The numbers in [policy] and [sharing], by dotted key."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from popfund._algebra import Array
 from popfund._errors import InputError, nearest
@@ -9,7 +9,7 @@ from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._plan.sharing import Sharing
-from popfund._readers.document import Section
+from popfund._readers.sections import Section, steps_of, value_at, with_value
 
 POLICY = None  # stands where a group's name would, for a number in [policy]
 
@@ -21,7 +21,7 @@ class Place(NamedTuple):
 
 def place_of(name: str) -> Place | None:
     """None for a key that is in neither section."""
-    steps = name.split(".")
+    steps = steps_of(name)
     if steps[0] in ("policy", "sharing"):
         return Place(POLICY if steps[0] == "policy" else BASE, steps[1:])
     return Place(steps[1], steps[3:]) if steps[0] == "groups" and steps[2:3] == ["sharing"] else None
@@ -34,7 +34,7 @@ def number_at(plan: Contents, name: str, place: Place) -> float:
     for step in place.steps:
         if isinstance(node, Section) and step not in type(node).model_fields:
             raise InputError(f"{name}: unknown key {step!r}; {nearest(step, type(node).model_fields)}")
-        if (node := _child(node, step)) is None:
+        if (node := value_at(node, [step])) is None:
             raise InputError(f"{name}: the plan does not set {step!r}, so there is no number to move")
     if not isinstance(node, float):
         raise InputError(f"{name} cannot be moved smoothly: it is a whole number or a setting")
@@ -57,7 +57,7 @@ def following(plan: Contents, name: str, place: Place) -> list[Place]:
         return [
             Place(group, place.steps)
             for group in changed
-            if _at(moved.sharing[group], place.steps) == value + step
+            if value_at(moved.sharing[group], place.steps) == value + step
         ]
     raise InputError(f"{name} cannot be moved on its own")
 
@@ -69,26 +69,7 @@ def with_numbers(
     rules = dict(sharing)
     for place, value in numbers:
         if place.group is POLICY:
-            policy = _with(policy, place.steps, value)
+            policy = with_value(policy, place.steps, value)
         else:
-            rules[place.group] = _with(rules[place.group], place.steps, value)
+            rules[place.group] = with_value(rules[place.group], place.steps, value)
     return policy, rules
-
-
-def _child(node: object, step: str) -> object:
-    if isinstance(node, list):
-        return node[int(step)] if step.isdecimal() and int(step) < len(node) else None
-    return getattr(node, step, None) if isinstance(node, Section) else None
-
-
-def _at(node: object, steps: Sequence[str]) -> object:
-    return _at(_child(node, steps[0]), steps[1:]) if steps else node
-
-
-def _with(node: Any, steps: Sequence[str], value: Array) -> Any:
-    if not steps:
-        return value
-    inner = _with(_child(node, steps[0]), steps[1:], value)
-    if isinstance(node, list):
-        return [inner if index == int(steps[0]) else item for index, item in enumerate(node)]
-    return node.model_copy(update={steps[0]: inner})

@@ -12,23 +12,23 @@ from popfund._errors import InputError, percent_slip
 from popfund._funding.amortization import actuarial_value_today, funding_period, not_level
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE
-from popfund._funding.fund import rolled_forward
 from popfund._funding.revaluation import ABSORBING, Future, look_ahead
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._plan.policy import Policy
 from popfund._policy import sampling
 from popfund._policy.accuracy import path_error, unlike_their_rules
 from popfund._policy.aiming import aimed
+from popfund._policy.course import steady_trial
 from popfund._policy.moments import exact_moments
 from popfund._policy.ranking import ranking
 from popfund._policy.spread import spread_by_source
 from popfund._policy.trial import Trial
 from popfund._results.simulation import RESULTS, Simulation
 from popfund._risk.design import Projected, for_paths
-from popfund._risk.scenarios import Sources, sources_of
+from popfund._risk.scenarios import Scenario, Sources, sources_of
 from popfund._solver.values.wanted import Wanted
 
-LOOK_BEYOND = 100  # years past the horizon, for the last layers and the funding period
+LONGEST_FUNDING = 100  # years, of a funding period or of a layer
 USUAL_YEARS = 30
 
 
@@ -78,6 +78,12 @@ def simulate(
     return replace(result, solved=solved)
 
 
+def looking_beyond(plan: Contents, years: int) -> int:
+    """How far the projection must run, for the last layers and the funding period."""
+    policy = plan.settings.policy
+    return LONGEST_FUNDING + max(years, policy.longest_period + 1 if policy else 0)
+
+
 def simulated(
     stated: Contents,
     years: int | None,
@@ -87,7 +93,7 @@ def simulated(
     rank: bool,
     solved: tuple[Calculation, Future] | None = None,
 ) -> Simulation:
-    """`solved` is the plan's future, where it is already known for `LOOK_BEYOND` more years."""
+    """`solved` is the plan's future, where it is already known as far as `looking_beyond` asks."""
     if rank:
         _check_amortizes(stated)
     return _simulation(*trial_of(stated, years, paths, seed, solved), rank=rank)
@@ -104,7 +110,9 @@ def trial_of(
         calculation = Calculation(plan, entry_age=policy.method in ENTRY_AGE)
         solved = (
             calculation,
-            look_ahead(calculation, for_paths(Wanted(), plan, years), years + LOOK_BEYOND, [policy.method]),
+            look_ahead(
+                calculation, for_paths(Wanted(), plan, years), looking_beyond(plan, years), [policy.method]
+            ),
         )
     calculation, future = solved
     return calculation, Trial(
@@ -259,13 +267,22 @@ def _funding_period(trial: Trial) -> float | None:
     policy = trial.policy
     if policy.statutory_rate is None:
         return None
-    due = trial.projected.due
-    demand = due.demand(LOOK_BEYOND)
-    rate = policy.statutory_rate if policy.floor is None else max(policy.statutory_rate, policy.floor)
+    long_run = replace(
+        steady_trial(trial.projected.future, policy, LONGEST_FUNDING),
+        projected=trial.projected.over(LONGEST_FUNDING),
+        sharing=trial.sharing,
+    )
+    year = long_run.design.years
+    outcome = long_run.run(long_run.events(Scenario(1 / year.discounting[:-1, None] - 1)))
+    # Losses that are deferred today are left out.
     start = float(actuarial_value_today(policy, trial.projected.assets))
-    fund = rolled_forward(start, rate * demand.base - demand.outgo, 1.0)
-    deficit = (due.liability * due.discount)[: LOOK_BEYOND + 1] - fund
-    negligible = 1e-6 * np.abs(demand.outgo).sum()
-    if fund.min() < min(start, 0.0) - negligible:
+    fund = outcome.fund[:, 0] * year.discount + start - trial.projected.assets
+    deficit = outcome.liability[:, 0] * year.discount - fund
+    negligible = 1e-6 * np.abs(year.demand.outgo).sum()
+    if any(rules.ratchets or rules.increases for rules in trial.sharing.values()):
+        # Such rules ease off once the fund has caught up, so it may hover there without staying ahead.
+        caught_up = np.flatnonzero((deficit[:-1] > negligible) & (deficit[1:] <= negligible))
+        deficit = deficit[: caught_up[0] + 2] if len(caught_up) else deficit
+    if fund[: len(deficit)].min() < min(start, 0.0) - negligible:
         return np.inf
     return funding_period(float(deficit[0]), -np.diff(deficit), negligible)

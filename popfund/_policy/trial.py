@@ -12,6 +12,7 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
+from popfund._funding.fund import memory_for
 from popfund._funding.loops import mapped
 from popfund._funding.revaluation import per
 from popfund._plan.policy import Policy
@@ -59,8 +60,7 @@ class Trial:
 
     @property
     def memory(self) -> int:
-        """Of the fund's books. There are two sizes, so that most policies share one compiled program."""
-        return 32 if max(self.policy.averaging_years or 1, self.policy.amortization_years) < 32 else 128
+        return memory_for(self.policy)
 
     def events(self, scenario: Scenario) -> Events:
         events = Events(scenario.returns)
@@ -74,21 +74,22 @@ class Trial:
             )
         return with_last_valuation(events)
 
-    def run(self, events: Events) -> Outcome:
+    def run(self, events: Events, design: Design | None = None) -> Outcome:
         """One path takes less time in NumPy than its program would take to load."""
+        design = design or self.design
         count = events.returns.shape[1]
         if count == 1:
             with np.errstate(all="ignore"):
-                return outcomes(self.memory, mapped(np.asarray, self.design), events)
+                return outcomes(self.memory, mapped(np.asarray, design), events)
         # Here, so that bad input is refused without loading JAX.
         from popfund._solver.compiled import programs
 
         size = COHORT_PATHS if self.by_cohort else scenarios.BATCH
         pieces = [
-            programs.run(outcomes, (self.memory,), self.design, _piece(events, start, size))
+            programs.run(outcomes, (self.memory,), design, _piece(events, start, size))
             for start in range(0, count, size)
         ]
-        return mapped(lambda *parts: _joined(parts)[:, :count], *pieces)
+        return mapped(lambda *parts: _joined(parts)[..., :count], *pieces)
 
     def results_on(self, scenario: Scenario) -> dict[str, np.ndarray]:
         return in_numpy(self.results(self.run(self.events(scenario)), scenario))
@@ -114,8 +115,10 @@ class Trial:
             "benefits": outcome.benefits[:-1],
             "pension_increase": outcome.pension_increase[:-1],
         }
+        if (self.has_liability[:-1] & ~self.has_base).any():
+            results["contributions"] = outcome.contribution[:-1]
         inflation = self.expected.inflation if scenario.inflation is None else scenario.inflation
-        if inflation is not None:
+        if inflation is not None and outcome.pension is not None:
             prices = np.cumprod(np.vstack([np.ones(inflation.shape[1]), 1 + inflation]), axis=0)
             results["purchasing_power"] = outcome.pension / prices
         return results
@@ -153,7 +156,7 @@ def _piece(events: Events, start: int, size: int) -> Events:
 
 
 def _joined(parts: tuple[Array, ...]) -> Array:
-    return parts[0] if len(parts) == 1 or parts[0].shape[1] == 1 else np.hstack(parts)
+    return parts[0] if len(parts) == 1 or parts[0].shape[-1] == 1 else np.concatenate(parts, axis=-1)
 
 
 def _present(amounts: Array) -> Array:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from popfund import _limits as limits
 from popfund._errors import InputError, brief, nearest
 from popfund._readers.files import Files
-from popfund._readers.sections import Section, key, sections_in
+from popfund._readers.sections import Section, key, sections_in, steps_of
 from popfund._readers.settings import DataFile, FileSettings, MemberFile
 from popfund._readers.sheets.frames import Frame, is_frame
 from popfund._readers.sheets.text import check_nesting, parse_toml
@@ -113,9 +113,9 @@ def without_alternatives(section: Document, name: str) -> Document:
     return section
 
 
-def with_key(node: Any, path: str, value: Any, done: str = "") -> Any:
+def with_key(node: Any, steps: list[str], value: Any, done: str = "") -> Any:
     """A copy with one dotted key set. None takes the key out."""
-    name, _, rest = path.partition(".")
+    name, *rest = steps
     here = f"{done}.{name}".lstrip(".")
     if here.count(".") > limits.NESTING:
         raise InputError(f"{brief(here)}: nested more than {limits.NESTING} levels deep")
@@ -138,7 +138,7 @@ def with_key(node: Any, path: str, value: Any, done: str = "") -> Any:
 
 def with_keys(document: Document, changes: Mapping[str, Any] | None) -> Document:
     for path, value in (changes or {}).items():
-        document = with_key(document, path, plain_values(value, path))
+        document = with_key(document, steps_of(path), plain_values(value, path))
     return document
 
 

@@ -1,6 +1,7 @@
 """What the schema of every document is made of: sections, and their keys."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any, get_args
 
@@ -67,6 +68,35 @@ def flattened(node: object) -> Iterator[object]:
             yield name
             yield from flattened(part)
     yield ")"
+
+
+def steps_of(name: str) -> list[str]:
+    """The parts of a dotted key. A group's name may itself hold a full stop."""
+    in_group = re.fullmatch(r"groups\.(.+?)\.((?:economy|benefit|decrements|sharing)(?:\..*)?)", name)
+    return ["groups", in_group[1], *in_group[2].split(".")] if in_group else name.split(".")
+
+
+def value_at(node: Any, steps: Iterable[str]) -> Any:
+    """Within sections, lists and mappings. None where there is no such key."""
+    for step in steps:
+        if isinstance(node, Section):
+            node = getattr(node, step) if step in type(node).model_fields else None
+        elif isinstance(node, list):
+            node = node[int(step)] if step.isdecimal() and int(step) < len(node) else None
+        else:
+            node = node.get(step) if isinstance(node, dict) else None
+    return node
+
+
+def with_value(node: Any, steps: Sequence[str], value: object) -> Any:
+    """A copy with one value replaced. It is not validated, so the value may carry derivatives."""
+    if not steps:
+        return value
+    step = steps[0]
+    inner = with_value(value_at(node, [step]), steps[1:], value)
+    if isinstance(node, list):
+        return [inner if place == int(step) else item for place, item in enumerate(node)]
+    return node | {step: inner} if isinstance(node, dict) else node.model_copy(update={step: inner})
 
 
 def key(description: str, default: Any = ..., *, smooth: bool = False, **bounds: Any) -> Any:

@@ -8,7 +8,7 @@ from popfund._arrays.basis import Assumptions
 from popfund._funding.calculation import Calculation
 from popfund._funding.check import inspected
 from popfund._funding.compare import compared
-from popfund._funding.equation import ENTRY_AGE, contribution_by_surplus
+from popfund._funding.equation import ENTRY_AGE, contribution_by_surplus, individual
 from popfund._funding.project import projected
 from popfund._funding.revaluation import ABSORBING, Future, look_ahead
 from popfund._funding.sensitivity import chosen_keys, differentiated
@@ -17,7 +17,7 @@ from popfund._plan.experience import stress_of
 from popfund._plan.plan import Contents, Plan, PlanSource, contents
 from popfund._plan.policy import Policy
 from popfund._policy.course import Course, course, method_of
-from popfund._policy.simulate import LOOK_BEYOND, simulated
+from popfund._policy.simulate import looking_beyond, simulated
 from popfund._results.comparison import Comparison
 from popfund._results.inspection import Inspection
 from popfund._results.measures import Measures
@@ -82,12 +82,14 @@ def work_out(source: Plan, years: int, since: PlanSource | None) -> Findings:
     if method_of(plan) in ENTRY_AGE and method_of(plan) not in methods:
         methods += (method_of(plan),)
     wanted = Wanted(methods, causes=True, costs_by_cause=policy is not None)
+    if policy:
+        wanted = wanted._replace(coming_cost=individual(policy.method))
     future = None
     if not calculation.unbounded:
         future = look_ahead(
             calculation,
             for_paths(wanted._replace(cash=True, surfaces=True), plan, years),
-            years + LOOK_BEYOND,
+            looking_beyond(plan, years),
             methods,
         )
     today = future.assumed if future else calculation.solve(wanted)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from popfund._display.charts import YEAR, Chart
-from popfund._display.listing import GENERAL, SHARE, Listing
+from popfund._display.listing import GENERAL, SHARE, Listing, money
 from popfund._plan.plan import Contents
 from popfund._policy.course import Course
 from popfund._report import assumptions, audit, risk
@@ -55,7 +55,7 @@ def _ahead(plan: Contents, findings: Findings) -> Iterator[Chapter]:
     if findings.projection:
         text = "What goes out and comes in each year at the steady contribution, and the fund that results."
         if findings.valuation.standard_contribution is None:
-            text = "What goes out each year, and the fund that results."
+            text = "What goes out and comes in each year, and the fund that results."
         elif findings.expected:
             text += " That contribution is the one level rate that pays for everything, and not the policy's."
         charts, _ = shown(findings.projection, "")
@@ -126,6 +126,23 @@ def course_charts(plan: Contents, courses: dict[str, Course], which: str) -> lis
         ),
         Chart(f"The funded ratio {which}", YEAR, "Assets over the liability", time, ratios, SHARE),
     ]
+    paid = {name: np.asarray(course.contributions) for name, course in courses.items()}
+    if any(
+        np.abs(paid[name][np.isnan(rates[name])]).sum() > 0.5 for name in courses
+    ):  # with no pay to bear them
+        style = money(*np.concatenate(list(paid.values())))
+        charts.insert(
+            1,
+            Chart(
+                f"Contributions in money {which}",
+                YEAR,
+                "Paid in the year",
+                time[:-1],
+                paid,
+                style,
+                money_at=0,
+            ),
+        )
     return [chart for chart in charts if np.isfinite(np.array(list(chart.series.values()))).any()]
 
 

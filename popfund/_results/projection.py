@@ -35,6 +35,13 @@ class Projection(PlanResult):
     population: np.ndarray  # n(x,t) as [time, age]: actives in each year of age
     past_service: np.ndarray  # p(x,t) as [time, age]: their mean service; NaN where there are none
     follows_experience: bool
+    _follows_policy: bool = False
+
+    @property
+    def _lump_sums(self) -> np.ndarray:
+        """What is paid in each year that has no pay to charge it on."""
+        unpaid = np.abs(self.base_rate) <= 1e-9 * np.abs(self.base_rate).max()
+        return self.contributions_paid * (unpaid[:-1] & unpaid[1:])
 
     def _columns(self) -> dict[str, Any]:
         parts = self.benefits_paid_by_cause | self.benefits_paid_by_status
@@ -53,7 +60,13 @@ class Projection(PlanResult):
         columns += [Column("Fund", self.fund, style)]
         columns += [Column(f"{name} in the year", [*values, None], style) for name, values in paid.items()]
         notes = ["Each row gives the position at that time, and what is paid in the year that follows."]
-        if self.follows_experience:
+        if self._follows_policy:
+            notes.append("Nobody is in service, so contributions are the amounts that the [policy] asks for.")
+        elif self._lump_sums.any():
+            notes.append(
+                "Once nobody is in service, each year's shortfall or surplus is settled in a lump sum."
+            )
+        elif self.follows_experience:
             notes.append(
                 "The plan follows its [experience], and the standard contribution is set afresh each year."
             )

@@ -22,6 +22,7 @@ from popfund._display.listing import (
     Style,
     figures,
     label,
+    money,
 )
 from popfund._results.result import METHODS, YEAR, PlanResult, write_frame
 
@@ -41,6 +42,7 @@ RESULTS = (
     "benefits",
     "pension_increase",
     "purchasing_power",
+    "contributions",
 )
 CHANCES = ("chance_below", "chance_ever_below", "chance_run_out", "chance_of_rise")
 DESIGNS = ("This plan", "The other")
@@ -72,6 +74,7 @@ class Simulation(PlanResult):
     benefits: Figures  # valued at the year's start
     pension_increase: Figures  # as granted
     purchasing_power: Figures | None = None  # at t = 0 to N, of a pension in payment today
+    contributions: Figures | None = None  # valued at the year's start, where some years have no pay
     chance_below: NDArray[np.float64]
     chance_ever_below: NDArray[np.float64]
     chance_run_out: NDArray[np.float64]
@@ -83,7 +86,7 @@ class Simulation(PlanResult):
     funding_period: float | None
     ranking: dict[str, NDArray[Any]] | None
     spread_by_source: dict[str, Figures] | None = None  # by result and source, shares of each year's variance
-    path_error: float | None = None  # measured, where paths only approximate a provision
+    path_error: float | None = None  # measured on a severe path, where members' amounts differ by path
     against: "Simulation | None" = None  # another design on the same paths
     solved: dict[str, float] | None = None
     by_path: pl.DataFrame | None = None
@@ -137,6 +140,10 @@ class Simulation(PlanResult):
             shown.append(rate("member_rate", "Members' contribution", "The range of the members' rate"))
         else:
             shown.append(rate("contribution_rate", "Contribution", "The range of contributions"))
+        if all(design.contributions is not None for design in designs):
+            title = "Contributions in money"
+            style = money(*self.benefits["mean"])
+            shown.append(Shown("contributions", title, title, "The range of amounts paid in", title, style))
         if all(design.purchasing_power is not None for design in designs):
             table = "Purchasing power of a pension in payment today"
             chart = "The range of a pensioner's purchasing power"

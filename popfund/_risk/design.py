@@ -10,16 +10,20 @@ from popfund._funding import fund
 from popfund._funding.amortization import payment_shape
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE, assets, loading
-from popfund._funding.revaluation import Future, individual, look_ahead, per, schedule
+from popfund._funding.revaluation import Future, individual, look_ahead, schedule
+from popfund._funding.sharing import payers, sharing_rules
+from popfund._plan.moves import Numbers, keys_for
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
+from popfund._plan.schema import Terms
 from popfund._plan.sharing import Sharing
+from popfund._risk.in_payment import InPayment, in_payment
 from popfund._risk.indexation import expected_rates, link
 from popfund._risk.members import Membership, MembersYear
 from popfund._risk.membership import Pools, Repriced
 from popfund._risk.paths import Design, Year
-from popfund._risk.sharing import LONGEST_AVERAGE, sharing_rules
 from popfund._solver.by_cohort.records import ByCohort, by_cohort, years_by_cohort
+from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
 
 LIFETIME = 60  # years past the horizon, over which pensions then in payment are valued at other increases
@@ -29,7 +33,7 @@ def cohort_years(plan: Contents, years: int) -> int:
     """How far the projection by cohort must run for a horizon."""
     affordable = any(rules.increases and rules.increases.affordable_at for rules in plan.sharing.values())
     increases = [terms.benefit.increases for terms in plan.terms.values()]
-    staged = any(rule.simple or rule.delay_years for rule in increases)
+    staged = any(rule.staged for rule in increases)
     return years + 2 + (LIFETIME if affordable or staged else 0)
 
 
@@ -44,18 +48,13 @@ def for_paths(wanted: Wanted, plan: Contents, years: int) -> Wanted:
 
 
 def _assuming(plan: Contents, increases: float) -> Contents:
-    prefixes = ["", *(f"groups.{name}." for name in plan.settings.groups)]
-    return plan.changed({f"{prefix}economy.pension_increases": increases for prefix in prefixes})
+    return plan.changed(keys_for(plan, lambda _terms: {"economy.pension_increases": increases}))
 
 
-def _trace_of_simple_increases(plan: Contents) -> dict[str, float]:
-    """With none assumed, the projection would not show the amounts that they are given on."""
-    terms = {"": plan.settings} | {f"groups.{name}.": plan.terms[name] for name in plan.settings.groups}
-    return {
-        f"{prefix}economy.pension_increases": 1e-9
-        for prefix, group in terms.items()
-        if group.benefit.increases.simple and not group.economy.pension_increases
-    }
+def _with_a_trace(terms: Terms) -> Numbers:
+    """With no simple increases assumed, the projection would not show the amounts that they are given on."""
+    rate = terms.economy.pension_increases
+    return {"economy.pension_increases": rate or 1e-9 * terms.benefit.increases.simple}
 
 
 class Projected:
@@ -67,9 +66,16 @@ class Projected:
         self.method = method
         self.years = years
         self.valuations = years + 1
-        self.due = schedule(future, method)
+        self.due = schedule(future, method, amortizing=True)
         self.groups = future.actual.layout.groups
-        self.pay_growth = self.plan.settings.economy.salary_growth * self.plan.salaried
+        self.pay_growth = future.pay_growth
+        self._others: dict[int, Projected] = {}
+
+    def over(self, years: int) -> "Projected":
+        """The same for another horizon."""
+        if years not in self._others:
+            self._others[years] = Projected(self.future, self.method, years)
+        return self._others[years]
 
     @cached_property
     def assets(self) -> float:
@@ -88,27 +94,51 @@ class Projected:
     @cached_property
     def members(self) -> tuple[Membership, MembersYear]:
         rates = () if self.trial_increases is None else self.trial_increases
-        if trace := _trace_of_simple_increases(self.plan):
-            amounts = self._by_cohort(self.plan.changed(trace))
-        else:
-            amounts = self._by_cohort(self.plan, self.future)
+        amounts = self._by_cohort(self._timeline, self.valuations + 1)
         assumed = {terms.economy.pension_increases for terms in self.plan.terms.values()}
-        repriced = [
-            Repriced(rate, amounts if assumed == {rate} else self._by_cohort(_assuming(self.plan, rate)))
-            for rate in map(float, rates)
-        ]
+
+        def repriced(rate: float) -> Repriced:
+            if assumed == {rate}:
+                return Repriced(rate, amounts)
+            return Repriced(
+                rate, self._by_cohort(self._solved(_assuming(self.plan, rate)), self.valuations + 1)
+            )
+
+        return self._pooled(amounts, [repriced(float(rate)) for rate in rates])
+
+    @property
+    def todays_members(self) -> tuple[Membership, MembersYear]:
+        """Without entrants, and only for increases that are already decided."""
+        return self._pooled(self._by_cohort(self._timeline, joining_years=0), [])
+
+    def _pooled(self, amounts: ByCohort, repriced: list[Repriced]) -> tuple[Membership, MembersYear]:
         pools = Pools(self.future, amounts, repriced, self.valuations)
         membership = pools.membership()
         return membership, pools.years(revalued=membership.career_link is not None)
 
-    def _by_cohort(self, plan: Contents, future: Future | None = None) -> ByCohort:
-        """From `future` if that was asked for them, and otherwise from a solve of their own."""
-        length = cohort_years(self.plan, self.years)
-        if future is None or years_by_cohort(future.actual) < length:
-            calculation = Calculation(plan, entry_age=self.method in ENTRY_AGE)
-            wanted = Wanted(by_cohort=(individual(self.method), length))
-            future = look_ahead(calculation, wanted, self.valuations + 1, [self.method])
-        return by_cohort(future.actual, self.valuations + 1, length)
+    def _by_cohort(self, timeline: Timeline, joining_years: int) -> ByCohort:
+        return by_cohort(timeline, joining_years, cohort_years(self.plan, self.years))
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        """The future's, if that was asked for all that is needed."""
+        every = self.plan.terms.values()
+        if any(terms.benefit.increases.simple and not terms.economy.pension_increases for terms in every):
+            return self._solved(self.plan.changed(keys_for(self.plan, _with_a_trace)))
+        if years_by_cohort(self.future.actual) < cohort_years(self.plan, self.years):
+            return self._solved(self.plan)
+        return self.future.actual
+
+    def _solved(self, plan: Contents) -> Timeline:
+        calculation = Calculation(plan, entry_age=self.method in ENTRY_AGE)
+        wanted = Wanted(by_cohort=(individual(self.method), cohort_years(self.plan, self.years)))
+        return look_ahead(calculation, wanted, self.valuations + 1, [self.method]).actual
+
+    @cached_property
+    def in_payment(self) -> InPayment | None:
+        if self.plan.settings.economy.inflation is None:
+            return None
+        return in_payment(self.future.actual.layout, self.valuations)
 
     @cached_property
     def trial_increases(self) -> Array | None:
@@ -134,7 +164,6 @@ class Projected:
         demand = due.demand(count)
         shape = payment_shape(policy, due.discount, due.base, self.pay_growth)
         membership, members_years = self.members if by_cohort else (None, None)
-        benefits = [self.plan.terms[group].benefit for group in self.groups]
         actual = self.future.actual
         discount = due.discount
         year = Year(
@@ -146,8 +175,7 @@ class Projected:
             benefits=(actual.series("benefits_valued") * discount)[:count],
             discount=discount[:count],
             discounting=(discount[1:] / discount[:-1])[:count],
-            member_rate=per(actual.series("contributions_paid"), actual.series("base_paid"))[:count],
-            payroll_shares=self._shares_of("base_valued"),
+            payers=payers(actual, count),
             pension_shares=self._shares_of("benefits_valued"),
             increases=expected_rates(self.future, self.groups, "pension_increases", count),
             members=members_years,
@@ -155,14 +183,10 @@ class Projected:
         return Design(
             assets=self.assets,
             funding=fund.funding_rules(policy),
-            sharing=sharing_rules(
-                [sharing[group] for group in self.groups],
-                [benefit.member_contribution or 0.0 for benefit in benefits],
-                self.trial_increases,
-                self._past_returns(),
-            ),
+            sharing=sharing_rules(self.plan, [sharing[group] for group in self.groups], self.trial_increases),
             increases=link(self.future, self.groups, "pension_increases"),
-            simple=np.array([[benefit.increases.simple] for benefit in benefits], float),
+            in_payment=self.in_payment,
+            own_cost=float(individual(self.method) == self.method),
             loading=loading(self.future.assumed),
             expense_rate=self.plan.settings.expenses.share_of_pay,
             members=membership,
@@ -175,11 +199,6 @@ class Projected:
         amounts = np.transpose(series)[: self.valuations]
         total = amounts.sum(axis=1, keepdims=True)
         return np.where(total > 0, amounts / np.where(total > 0, total, 1.0), 1 / len(self.groups))
-
-    def _past_returns(self) -> Array:
-        stated = self.plan.settings.sharing.past_returns
-        assumed = 1 / self.due.discount[1] - 1
-        return np.append(np.full(LONGEST_AVERAGE - len(stated), assumed), stated)
 
 
 def _engine_keys(plan: Contents) -> object:

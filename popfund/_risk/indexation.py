@@ -8,10 +8,9 @@ import numpy as np
 from popfund import _algebra as xp
 from popfund._algebra import Array
 from popfund._funding.revaluation import Future
+from popfund._funding.sharing import UNLIMITED
 from popfund._plan.prices import LINKS, links_of
 from popfund._plan.provisions import PriceLink
-
-UNLIMITED = 1e9
 
 
 class Link(NamedTuple):

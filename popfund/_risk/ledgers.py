@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._risk.members import Ledger, Staged
-from popfund._solver.by_cohort.records import Account, Holding
+from popfund._solver.by_cohort.records import GREATEST_HAZARD, Account, Holding
 
-GREATEST_HAZARD = 2.0  # in a year; it also stands where a cohort has died out
 NEGLIGIBLE = 1e-13  # of the largest amount
 
 
@@ -21,19 +20,19 @@ class Row(NamedTuple):
     account: Account
 
 
-def share(part: Array, whole: Array, otherwise: float = 0.0) -> Array:
+def share(part: Array, whole: Array, otherwise: Number = 0.0) -> Array:
     present = np.abs(whole) > NEGLIGIBLE * np.abs(whole).max(initial=0.0)
     return np.where(present, part / np.where(present, whole, 1.0), otherwise)
 
 
-def stacked(accounts: Sequence[Account]) -> Account:
+def stacked(rows: Sequence[Row]) -> Account:
     """[time, row, cohort]"""
-    return Account(*(np.stack(field, axis=1) for field in zip(*accounts, strict=True)))
+    return Account(*(np.stack(field, axis=1) for field in zip(*(row.account for row in rows), strict=True)))
 
 
 def hazard_of(account: Account) -> Array:
     exposed = account.value + account.from_service + account.from_death + account.from_deferred
-    return np.clip(share(account.hazard, exposed, GREATEST_HAZARD), 0.0, GREATEST_HAZARD)
+    return np.clip(share(account.hazard, exposed), 0.0, GREATEST_HAZARD)
 
 
 def ledger(account: Account, values: Array) -> Ledger:
@@ -56,7 +55,7 @@ def ledger(account: Account, values: Array) -> Ledger:
         "paid_after": share(account.paid_after, account.paid, 0.5),
     }
     return Ledger(
-        hazard=(hazard_of(account) * (account.hazard != 0))[..., None],
+        hazard=hazard_of(account)[..., None],
         paid=account.paid[..., None],
         values=values.reshape(*values.shape[:2], -1),
         **{name: np.clip(values, 0.0, 1.0)[..., None] for name, values in shares.items()},
@@ -65,18 +64,19 @@ def ledger(account: Account, values: Array) -> Ledger:
 
 def deferred_ledger(account: Account, values: Array) -> Ledger:
     """What leaves deferment is a fair sample of old and new."""
-    old_share = np.clip(share(account.value, account.value + account.from_service, 1.0), 0.0, 1.0)[..., None]
+    held = account.value + account.from_service + account.from_death
+    old_share = np.clip(share(account.value, held, 1.0), 0.0, 1.0)[..., None]
     return ledger(account, values)._replace(old_share=old_share, paid_to_old=old_share)
 
 
-def annuities(hazard: Array, net_force: Array) -> Array:
-    """The value at each time of 1 a year, paid continuously while a cohort lives.
+def annuities(hazard: Array, net_force: Array, paid: Array | float = 1.0) -> Array:
+    """The value at each time of `paid` a year, continuously while a cohort lives.
 
     `net_force` is that of interest, less that of the pension's growth.
     """
     decay = hazard + net_force
     decay = np.where(np.abs(decay) < 1e-9, 1e-9, decay)
-    values = -np.expm1(-decay) / decay
+    values = -np.expm1(-decay) / decay * paid
     for year in reversed(range(len(values) - 1)):
         values[year] += np.exp(-decay[year]) * values[year + 1]
     return values
@@ -85,55 +85,38 @@ def annuities(hazard: Array, net_force: Array) -> Array:
 class Increasing:
     """Pensions in payment at other rates of increase. Arrays are [time, row, cohort].
 
-    Only the effect of a change in the rate rests on these annuities. They follow each row's own mortality,
-    and take a guaranteed pension to last as its pensioner does.
+    Only the effect of a change in the rate rests on these annuities, which follow each row's own mortality.
     """
 
-    def __init__(self, rows: Sequence[Row], interest: Array, assumed: Array, is_staged: Array) -> None:
-        """`interest` is the force in each year. `assumed` and `is_staged` are [row, 1]."""
-        self.account = stacked([row.account for row in rows])
+    def __init__(self, account: Account, interest: Array, assumed: Array) -> None:
+        """`interest` is the force in each year, and `assumed` the increases by [row, 1]."""
+        self.account = account
         self.interest = interest[:, None, None]
         self.assumed = assumed
-        self.is_staged = is_staged
-        self.lasting_as = [_lasting_as(rows, place) for place in range(len(rows))]
-        self.hazard = hazard_of(self.account)[:, self.lasting_as]
-        self.simple = self._with_guarantees(self.account.simple)
-        self.compound = self._with_guarantees(self.account.compound)
-        self.compounding = np.clip(share(self.compound, self.simple + self.compound, 1.0), 0.0, 1.0)
-
-    def _with_guarantees(self, amounts: Array) -> Array:
-        moved = np.zeros_like(amounts)
-        for row, lasting_as in enumerate(self.lasting_as):
-            moved[:, lasting_as] += amounts[:, row]
-        return moved
+        self.hazard = hazard_of(account)
+        rising = account.simple + account.compound
+        self.compounding = np.clip(share(account.compound, rising, 1.0), 0.0, 1.0)
+        self.in_payment = np.clip(share(account.rising, rising, account.paid != 0), 0.0, 1.0)
 
     def _annuities(self, rates: Array, compounding: Array | float = 1.0) -> Array:
-        return annuities(self.hazard, self.interest - compounding * np.log1p(rates))
+        return annuities(self.hazard, self.interest - compounding * np.log1p(rates), self.in_payment)
 
     def values(self, rates: Array) -> Array:
         """The liability if these increases, by [row, 1], were assumed from each time on."""
-        compounding = self.compounding[:, self.lasting_as]
-        change = self._annuities(rates, compounding) / self._annuities(self.assumed, compounding)
+        compounding = self.compounding
+        change = share(self._annuities(rates, compounding), self._annuities(self.assumed, compounding), 1.0)
         small = np.full_like(rates, 1e-4)
         rising = (self._annuities(small, 1 - compounding) - self._annuities(0 * small)) / small
         return self.account.value * change + (rates - self.assumed) * self.account.simple * rising
 
-    def staged(self, valuations: Sequence[Array]) -> Staged:
-        """`valuations` are the increases that each one assumes."""
+    def staged(self, valuations: Sequence[Array], is_staged: Array) -> Staged:
+        """`valuations` are the increases that each one assumes. They and `is_staged` are [row, 1]."""
         values = np.stack([self._annuities(rates, self.compounding) for rates in valuations], axis=1)
         return Staged(
-            simple=(self.simple * self.is_staged)[..., None],
-            compound=(self.compound * self.is_staged)[..., None],
+            simple=(self.account.simple * is_staged)[..., None],
+            compound=(self.account.compound * is_staged)[..., None],
+            in_payment=self.in_payment[..., None],
             compounding=self.compounding[..., None],
             interest=self.interest[:, 0, 0],
             annuities=values.reshape(*values.shape[:2], -1),
         )
-
-
-def _lasting_as(rows: Sequence[Row], place: int) -> int:
-    """A guaranteed pension's row is matched with its pensioner's, and any other row with itself."""
-    row = rows[place]
-    if row.holding.kind != "pension" or row.holding.lives:
-        return place
-    wanted = row.holding._replace(lives=("pensioner",))
-    return next((other for other, match in enumerate(rows) if match.holding == wanted), place)

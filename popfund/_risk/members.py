@@ -56,9 +56,9 @@ class PayWeights(NamedTuple):
     """How much each figure rests on pay at each of the `NODES` of each year."""
 
     awards: Array  # [pool, award, year x node], as shares of the award
-    liability: Array  # [pool, 1, year x node]
+    valuation: Array  # [pool, 2, year x node]: the liability and the normal cost
     awards_total: Array  # [pool, award, 1], with what was built up before today
-    liability_total: Array  # [pool, 1, 1]
+    valuation_total: Array  # [pool, 2, 1]
     awarded_at: Array  # [pool, award, 1]: the mean time in the year
 
 
@@ -67,6 +67,7 @@ class Staged(NamedTuple):
 
     simple: Array  # the payments on which simple increases are given
     compound: Array
+    in_payment: Array  # the share of added pensions that is paid, as it is not before or after a guarantee
     compounding: Array  # the share of an added pension that itself increases
     interest: Array
     annuities: Array  # [valuation, row x cohort]: the value of an added pension of 1
@@ -84,7 +85,7 @@ class MembersYear(NamedTuple):
     pay: PayWeights
     revalued_pay: PayWeights | None  # for career revaluation that follows prices
     staged: Staged | None
-    apart_from_pay: Array  # the part of the actives' liability that is not in proportion to current pay
+    apart_from_pay: Array  # [2, 1]: the actives' liability and cost that are not in proportion to current pay
     scales: Array  # [valuation, 1]: the actives' liability, over that on the plan's basis
     offsets: Array  # [valuation, 1]: the projection's liability, less that on the plan's basis
 
@@ -92,6 +93,9 @@ class MembersYear(NamedTuple):
 class Membership(NamedTuple):
     group_of_pool: Array
     pool_of_row: Array
+    pool_of_deferred: Array  # the rows of amounts that have yet to start
+    deferred_of_row: Array  # which of those a row in payment draws on
+    widowed: Array  # [row, 1, 1]: 1 where it does so on a death
     award_of_row: Array  # its place in `AWARDS`
     share_of_increase: Array  # [row, 1, 1]: of the pool's
     in_proportion: Array  # [row, 1, 1]: 1 where increases multiply the whole row, and 0 where they are staged
@@ -114,7 +118,7 @@ class Ratios(NamedTuple):
     """A path's amounts over the projection's. The last axis is the path."""
 
     serving: Array  # [cohort]
-    deferred: Array  # [pool, cohort]
+    deferred: Array  # [row, cohort]
     paying: Array  # [row, cohort]
     added: Array | None  # [row, cohort], in money: what staged increases have added to yearly pensions
     pay: Array
@@ -136,7 +140,7 @@ def as_projected(membership: Membership, years: int, paths: int) -> Ratios:
     revalued = membership.career_link is not None
     return Ratios(
         serving=np.ones((cohorts, paths)),
-        deferred=np.ones((pools, cohorts, paths)),
+        deferred=np.ones((len(membership.pool_of_deferred), cohorts, paths)),
         paying=paying,
         added=None if membership.has_staged is None else np.zeros(paying.shape),
         pay=np.ones(paths),
@@ -147,19 +151,20 @@ def as_projected(membership: Membership, years: int, paths: int) -> Ratios:
     )
 
 
-def extra_liabilities(year: MembersYear, ratios: Ratios) -> Array:
-    """[valuation, path]: at the year's start, beyond the projection's liability on the plan's basis."""
-    built_up = (year.pay.liability @ _flattened(ratios.pay_history)).sum(axis=(0, 1))
+def extra_valuation(year: MembersYear, ratios: Ratios) -> tuple[Array, Array]:
+    """At the year's start: the liabilities [valuation, path] beyond the projection's on the plan's basis,
+    and the normal cost beyond what is in proportion to pay."""
+    built_up = (year.pay.valuation @ _flattened(ratios.pay_history)).sum(axis=0)
     if year.revalued_pay is not None:
         weights = year.revalued_pay
-        built_up = built_up + _revalued(weights.liability, weights.liability_total, ratios).sum(axis=(0, 1))
-    serving = year.service.values @ (ratios.serving * ratios.stated_pay - 1)
-    serving = serving + year.scales * (built_up - year.apart_from_pay * (ratios.stated_pay - 1))
+        built_up = built_up + _revalued(weights.valuation, weights.valuation_total, ratios).sum(axis=0)
+    liability, cost = built_up - year.apart_from_pay * (ratios.stated_pay - 1)
+    serving = year.service.values @ (ratios.serving * ratios.stated_pay - 1) + year.scales * liability
     deferred = year.deferred.values @ _flattened(ratios.deferred - 1)
     paying = year.paying.values @ _flattened(ratios.paying - 1)
     if year.staged is not None and ratios.added is not None:
         paying = paying + year.staged.annuities @ _flattened(ratios.added)
-    return year.offsets + serving + deferred + paying
+    return year.offsets + serving + deferred + paying, cost
 
 
 def payroll_ratios(membership: Membership, year: MembersYear, ratios: Ratios, extra_growth: Array) -> Payroll:
@@ -181,13 +186,15 @@ def a_year_on(
         return pay[:, None] * leavers * (ledger.from_service + ledger.from_death * mortality)
 
     revaluation = membership.deferred_link.rate(happening.inflation, year.deferred_revaluation)
-    growth = _beyond(revaluation, year.deferred_revaluation)[:, None]
-    new = starting(year.deferred, awarded[:, AWARDS.index("deferred")])
+    pools = membership.pool_of_deferred.astype(int)
+    growth = _beyond(revaluation, year.deferred_revaluation)[pools][:, None]
+    new = starting(year.deferred, awarded[pools, AWARDS.index("deferred")])
     deferred, retiring = _followed(year.deferred, ratios.deferred, new, growth, mortality)
 
     pools = membership.pool_of_row.astype(int)
     new = starting(year.paying, awarded[pools, membership.award_of_row.astype(int)])
-    new = new + year.paying.from_deferred * retiring[pools]
+    retiring = retiring[membership.deferred_of_row.astype(int)]
+    new = new + year.paying.from_deferred * retiring * (1 + membership.widowed * (mortality - 1))
     increases = happening.increases[membership.group_of_pool.astype(int)]
     granted = membership.share_of_increase * increases[pools][:, None]
     projected = membership.share_of_increase * year.increases[pools][:, None]
@@ -277,7 +284,9 @@ def _added(
     to_mid_year = xp.exp((membership.continuous * growth - staged.interest - dying) / 2)
     paid = ratios.added * to_mid_year + membership.continuous * new / 2
     half_year = xp.exp((growth - staged.interest) / 2)
-    return a_year_later(ratios.added * half_year, new, dying) * half_year, paid.sum(axis=(0, 1))
+    return a_year_later(ratios.added * half_year, new, dying) * half_year, (staged.in_payment * paid).sum(
+        axis=(0, 1)
+    )
 
 
 def _in_service(service: Service, serving: Array, dying: Array) -> Array:

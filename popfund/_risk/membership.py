@@ -16,7 +16,7 @@ from popfund._risk.indexation import expected_rates, link
 from popfund._risk.ledgers import Increasing, Row, share
 from popfund._risk.members import AWARDS, Ledger, Membership, MembersYear, PayWeights, Service
 from popfund._risk.pay_weights import LIABILITY, Resting, at_nodes, resting
-from popfund._solver.by_cohort.records import BAND, COHORTS, Account, ByCohort, Holding, Serving
+from popfund._solver.by_cohort.records import BAND, COHORTS, FIGURES, Account, ByCohort, Holding, Serving
 
 YOUNGEST = 14  # a cohort's place is used again once it is older than this plus BAND x COHORTS
 Record = TypeVar("Record")
@@ -74,11 +74,16 @@ class Pools:
             Row(self.pool_of[key.group], key, _summed(accounts)) for key, accounts in sorted(pooled.items())
         ]
 
-    def _deferred(self, amounts: ByCohort) -> Account:
-        """[time, pool, cohort]"""
+    def _deferred(self, amounts: ByCohort) -> list[Row]:
+        """Every pool has a row for members' own deferred pensions, and these come first."""
         nothing = Account(*np.zeros((len(Account._fields), self.length, COHORTS)))
-        by_pool = {row.pool: row.account for row in self._rows(amounts) if row.holding.kind == "deferred"}
-        return ledgers.stacked([by_pool.get(pool, nothing) for pool in range(len(self.first_groups))])
+        rows = {(pool, ""): Row(pool, Holding("deferred"), nothing) for pool in range(len(self.first_groups))}
+        rows |= {
+            (row.pool, row.holding.origin): row
+            for row in self._rows(amounts)
+            if row.holding.kind == "deferred"
+        }
+        return list(rows.values())
 
     @cached_property
     def paying(self) -> list[Row]:
@@ -99,7 +104,7 @@ class Pools:
     @cached_property
     def _is_staged(self) -> Array:
         increases = [self.plan.terms[group].benefit.increases for group in self.first_groups]
-        return self._by_row([rule.simple or rule.delay_years > 0 for rule in increases]) * self._is_pension
+        return self._by_row([rule.staged for rule in increases]) * self._is_pension
 
     @cached_property
     def _is_pension(self) -> Array:
@@ -109,9 +114,17 @@ class Pools:
         settings = self.plan.settings
         follows = any("career_revaluation" in links_of(self.plan.terms[group]) for group in self.groups)
         awards = ["cash" if row.holding.kind == "cash" else "pension" for row in self.paying]
+        deferred = self._deferred(self.amounts)
+        waiting = {row.pool: place for place, row in enumerate(deferred) if row.holding.origin}
+        origins = [row.holding.origin for row in self.paying]
         return Membership(
             group_of_pool=np.array([self.groups.index(group) for group in self.first_groups]),
             pool_of_row=np.array([row.pool for row in self.paying]),
+            pool_of_deferred=np.array([row.pool for row in deferred]),
+            deferred_of_row=np.array(
+                [waiting[row.pool] if row.holding.origin == "waiting" else row.pool for row in self.paying]
+            ),
+            widowed=np.equal(origins, "widowed").astype(float)[:, None, None],
             award_of_row=np.array([AWARDS.index(award) for award in awards]),
             share_of_increase=self._share_of_increase[..., None],
             in_proportion=1 - self._is_staged[..., None],
@@ -147,8 +160,8 @@ class Pools:
             paying=paying,
             pay=_weights(pay, [part.plain if revalued else part.plain + part.revalued for part in pay]),
             revalued_pay=_weights(pay, [part.revalued for part in pay]) if revalued else None,
-            staged=increasing.staged(valuations) if self._is_staged.any() else None,
-            apart_from_pay=xp.total(part.apart_from_pay for part in pay),
+            staged=increasing.staged(valuations, self._is_staged) if self._is_staged.any() else None,
+            apart_from_pay=xp.total(part.apart_from_pay for part in pay)[..., None],
             scales=share(actives, actives[:, :1], 1.0)[..., None],
             offsets=(totals - totals[:, :1])[..., None],
         )
@@ -186,10 +199,12 @@ class Pools:
         )
 
     def _deferred_ledger(self) -> Ledger:
-        account = self._deferred(self.amounts)
-        affordable = np.array([[self._is_affordable(group)] for group in self.first_groups])
+        rows = self._deferred(self.amounts)
+        account = ledgers.stacked(rows)
+        affordable = np.array([[self._is_affordable(self.first_groups[row.pool])] for row in rows])
         values = [
-            np.where(affordable, self._deferred(amounts).value, account.value) for _, amounts in self.repriced
+            np.where(affordable, ledgers.stacked(self._deferred(amounts)).value, account.value)
+            for _, amounts in self.repriced
         ]
         return ledgers.deferred_ledger(account, np.stack([account.value, *values], axis=1))
 
@@ -201,7 +216,7 @@ class Pools:
         others = (np.where(affordable, self._share_of_increase * rate, assumed) for rate, _ in self.repriced)
         valuations = [assumed, *others]
         interest = -np.diff(np.log(self.future.actual.discount[: self.length + 1]))
-        increasing = Increasing(self.paying, interest, assumed, self._is_staged)
+        increasing = Increasing(ledgers.stacked(self.paying), interest, assumed)
         on_the_basis = increasing.account.value
         values = [
             on_the_basis,
@@ -210,9 +225,9 @@ class Pools:
         return ledgers.ledger(increasing.account, np.stack(values, axis=1)), increasing, valuations
 
     def _resting(self, pool: int) -> Resting:
-        figures = np.zeros((self.times, LIABILITY + 1))
+        figures = np.zeros((self.times, len(FIGURES)))
         weights = np.zeros((*figures.shape, self.times, 2))
-        parts = [Resting(weights, weights, figures, figures, figures, np.zeros(self.times))]
+        parts = [Resting(weights, weights, figures, figures, figures, figures[:, LIABILITY:])]
         for group, on_pay in self.amounts.on_pay.items():
             if self.pool_of[group] == pool:
                 terms = self.plan.terms[group]
@@ -231,9 +246,9 @@ def _weights(pools: Sequence[Resting], weights: Sequence[Array]) -> PayWeights:
     awarded = np.stack([pool.total for pool in pools], axis=1)[:, :, :LIABILITY, None]
     return PayWeights(
         awards=share(stacked[:, :, :LIABILITY], awarded),
-        liability=stacked[:, :, LIABILITY:],
+        valuation=stacked[:, :, LIABILITY:],
         awards_total=share(revalued[:, :, :LIABILITY], awarded),
-        liability_total=revalued[:, :, LIABILITY:],
+        valuation_total=revalued[:, :, LIABILITY:],
         awarded_at=share(
             np.stack([pool.falls_at for pool in pools], axis=1)[:, :, :LIABILITY, None], awarded
         ),

@@ -6,9 +6,10 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
-from popfund._funding import fund
+from popfund._funding import fund, sharing
 from popfund._funding.loops import each_year
-from popfund._risk import members, sharing
+from popfund._risk import members
+from popfund._risk.in_payment import InPayment, pension_index
 from popfund._risk.indexation import Link
 
 
@@ -21,8 +22,7 @@ class Year(NamedTuple):
     benefits: Array
     discount: Array  # from the year's start to the valuation date
     discounting: Array  # through the year
-    member_rate: Array
-    payroll_shares: Array  # [group]
+    payers: sharing.Payers
     pension_shares: Array  # [group]
     increases: Array  # [group, 1]
     members: members.MembersYear | None
@@ -35,7 +35,8 @@ class Design(NamedTuple):
     funding: fund.FundingRules
     sharing: sharing.SharingRules
     increases: Link
-    simple: Array  # [group, 1]: 1 where increases are on the first amount of a pension
+    in_payment: InPayment | None  # None where the plan gives no inflation to set them against
+    own_cost: Number  # 1 where the normal cost is the sum of the members' own
     loading: Number  # of benefits, for expenses
     expense_rate: Number
     members: members.Membership | None  # None where members' amounts are the same on every path
@@ -50,6 +51,7 @@ class Events(NamedTuple):
     extra_pay_growth: Array | None = None
     log_mortality: Array | None = None
     windfall: Array | None = None  # discounted, and gained at the year's end
+    increases: Array | None = None  # [year, group, path], in place of those that the rules would grant
 
 
 class Outcome(NamedTuple):
@@ -62,7 +64,8 @@ class Outcome(NamedTuple):
     benefits: Array
     member_rate: Array
     pension_increase: Array
-    pension: Array  # what 1 in payment today has become
+    increases: Array  # [year, group, path]
+    pension: Array | None = None  # what 1 in payment today has become
 
 
 class State(NamedTuple):
@@ -82,32 +85,17 @@ def outcomes(memory: int, design: Design, events: Events) -> Outcome:
     _, outcome = each_year(
         lambda state, inputs: _one_year(design, state, *inputs), start, (design.years, events)
     )
-    return outcome._replace(pension=_pension_index(design, outcome.pension))
-
-
-def _pension_index(design: Design, increases: Array) -> Array:
-    """From the increases by [year, group, path]. Groups count by today's pensions."""
-    compound = xp.exp(xp.sum_before(xp.log1p(increases), axis=0))
-    index = xp.where(design.simple > 0, 1 + xp.sum_before(increases, axis=0), compound)
-    return (design.years.pension_shares[0][:, None] * index).sum(axis=1)
+    if design.in_payment is None:
+        return outcome
+    return outcome._replace(pension=pension_index(design.in_payment, outcome.increases))
 
 
 def _one_year(design: Design, state: State, year: Year, events: Events) -> tuple[State, Outcome]:
     demand, liability, repriced = _valuation(design, state, year, events)
-    actuarial = fund.smoothed(design.funding, year.policy, state.books)
-    books, asked = fund.amortized(design.funding, year.policy, state.books, demand)
-
-    def paid_under(memory: sharing.Memory) -> Array:
-        added = sharing.added_rate(design.sharing, memory, year.payroll_shares)
-        return fund.contribution(design.funding, asked, demand.base, added)
-
-    paid_share = xp.where(asked > 0, xp.ratio(paid_under(state.memory), asked), np.inf)
-    standing = sharing.Standing(year.policy.number, books.fund, actuarial, liability, repriced, paid_share)
-    memory = sharing.ratcheted(design.sharing, standing, state.memory)
-    paid = paid_under(memory)
-    shared = sharing.extra_member_rate(
-        design.sharing, memory, xp.ratio(paid, demand.base), year.payroll_shares
+    books, memory, standing, _, paid, member_rate = sharing.decided(
+        design.funding, design.sharing, year.policy, year.payers, state.books, state.memory, demand, liability
     )
+
     increases = design.increases.rate(events.inflation, year.increases)
 
     ratios = state.members
@@ -115,7 +103,11 @@ def _one_year(design: Design, state: State, year: Year, events: Events) -> tuple
     if design.members is not None and year.members is not None and ratios is not None:
         assert events.extra_pay_growth is not None
         assert events.log_mortality is not None
-        increases = sharing.granted_increases(design.sharing, standing, memory, increases)
+        if events.increases is None:
+            standing = standing._replace(repriced=repriced)
+            increases = sharing.granted_increases(design.sharing, standing, memory, increases)
+        else:
+            increases = events.increases
         happening = members.Happening(
             increases, events.inflation, events.extra_pay_growth, events.log_mortality
         )
@@ -131,9 +123,9 @@ def _one_year(design: Design, state: State, year: Year, events: Events) -> tuple
         contribution=paid * in_money,
         base=demand.base * in_money,
         benefits=(year.benefits + extra_benefits) * in_money,
-        member_rate=year.member_rate + shared,
+        member_rate=member_rate,
         pension_increase=year.pension_shares @ increases,
-        pension=increases,
+        increases=increases,
     )
     return State(books, sharing.after_return(memory, year.policy.number, 1 + events.returns), ratios), outcome
 
@@ -149,13 +141,13 @@ def _valuation(
     if design.members is None or year.members is None or state.members is None:
         return projected, year.liability, None
     assert events.extra_pay_growth is not None
-    extra = design.loading * members.extra_liabilities(year.members, state.members)
+    extra, cost = (design.loading * more for more in members.extra_valuation(year.members, state.members))
     pay = members.payroll_ratios(design.members, year.members, state.members, events.extra_pay_growth)
     liability = year.liability + extra[0]
     # A rate is set on the pay at the valuation, and charged on the pay that is earned.
     charged = xp.where(projected.absorbed < 1 - 1e-9, pay.earned / pay.stated, 1.0)
     demand = fund.Demand(
-        cost=projected.cost * pay.earned,
+        cost=(projected.cost + design.own_cost * cost / state.members.stated_pay) * pay.earned,
         absorbed=projected.absorbed * charged,
         target=liability + (projected.target - year.liability) * pay.stated,
         outgo=projected.outgo + design.expense_rate * projected.base * (pay.earned - 1),

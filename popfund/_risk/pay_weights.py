@@ -6,9 +6,9 @@ import numpy as np
 
 from popfund._algebra import Array
 from popfund._risk.members import AWARDS, NODES
-from popfund._solver.by_cohort.records import OnPay
+from popfund._solver.by_cohort.records import FIGURES, OnPay
 
-LIABILITY = len(AWARDS)  # its place among an `OnPay`'s figures, after the awards
+LIABILITY = len(AWARDS)  # its place among an `OnPay`'s figures, after the awards and before the normal cost
 
 
 class Resting(NamedTuple):
@@ -19,7 +19,9 @@ class Resting(NamedTuple):
     revalued_total: Array  # with what was built up before today
     total: Array
     falls_at: Array  # the total, times its mean time in the year
-    apart_from_pay: Array  # [time]: the part of the liability that is not in proportion to current pay
+    apart_from_pay: (
+        Array  # [time, figure]: the parts of a valuation that are not in proportion to current pay
+    )
 
 
 def resting(on_pay: OnPay, average_years: int, pay_force: float) -> Resting:
@@ -27,8 +29,8 @@ def resting(on_pay: OnPay, average_years: int, pay_force: float) -> Resting:
     times = len(on_pay.total)
     falls_at = np.clip(on_pay.falls_at / np.where(on_pay.total != 0, on_pay.total, 1.0), 0.0, 1.0)
     accounted_for = on_pay.current + on_pay.final + on_pay.saved + on_pay.revalued
-    # The rest of an award is on final pay. The rest of the liability is on current pay, and needs no weights.
-    final = on_pay.final + (on_pay.total - accounted_for) * (np.arange(LIABILITY + 1) < LIABILITY)
+    # The rest of an award is on final pay. The rest of a valuation is on current pay, and needs no weights.
+    final = on_pay.final + (on_pay.total - accounted_for) * (np.arange(len(FIGURES)) < LIABILITY)
     by_lag = [
         final[..., None, None] * _final_pay(falls_at, average_years, pay_force),
         on_pay.current[..., None, None] * _final_pay(falls_at, 0, pay_force),
@@ -40,7 +42,7 @@ def resting(on_pay: OnPay, average_years: int, pay_force: float) -> Resting:
         revalued_total=on_pay.revalued,
         total=on_pay.total,
         falls_at=on_pay.falls_at,
-        apart_from_pay=accounted_for[:, LIABILITY],
+        apart_from_pay=accounted_for[:, LIABILITY:],
     )
 
 

@@ -35,8 +35,9 @@ class Expected(NamedTuple):
     """[year, 1]: the plan's assumptions, or its experience."""
 
     returns: Array
-    assumed_returns: Array  # whether the year earns the valuation rate
+    assumed_returns: Array  # whether [experience] is silent on what the year earns
     inflation: Array | None
+    assumed_inflation: float  # which is what last year's is set against
     pay_growth: Array
 
 
@@ -95,15 +96,19 @@ def _replaced(risk: Risk, file_key: str) -> list[str]:
 
 
 def expected_economy(future: Future, years: int) -> Expected:
-    discount = future.assumed.discount[: years + 1]
+    sets_return = np.zeros(years, bool)
+    if stress := future.stress:
+        for (first_year, _), is_set in zip(stress.periods, stress.sets_return, strict=False):
+            sets_return[first_year:] = is_set
     growth = future.growth[:years]
     inflation = None
     if future.plan.settings.economy.inflation is not None:
         inflation = future.by_year(lambda plan: plan.settings.economy.inflation or 0.0, years)[:, None]
     return Expected(
         returns=growth[:, None] - 1,
-        assumed_returns=np.isclose(growth, discount[:-1] / discount[1:], rtol=1e-13, atol=0)[:, None],
+        assumed_returns=~sets_return[:, None],
         inflation=inflation,
+        assumed_inflation=future.plan.settings.economy.inflation or 0.0,
         pay_growth=future.by_year(lambda plan: plan.settings.economy.salary_growth, years)[:, None],
     )
 
@@ -133,11 +138,11 @@ def scenario(sources: Sources, policy: Policy, expected: Expected, seed: int, ba
     on_returns = surprises()
     drawn = Scenario(_returns(*return_moments(sources, policy, expected), policy.distribution, on_returns))
     if (prices := risk.inflation) and expected.inflation is not None:
-        start = expected.inflation[0] if prices.today is None else prices.today
-        if prices.volatility or prices.persistence * (start - expected.inflation[0]):
+        last_gap = 0.0 if prices.today is None else prices.today - expected.assumed_inflation
+        if prices.volatility or prices.persistence * last_gap:
             correlation = prices.correlation_with_returns
             on_prices = correlation * on_returns + np.sqrt(1 - correlation**2) * surprises(1)
-            drawn = drawn._replace(inflation=_inflation(prices, start, expected.inflation, on_prices))
+            drawn = drawn._replace(inflation=_inflation(prices, last_gap, expected.inflation, on_prices))
     if risk.pay and risk.pay.volatility:
         spread = risk.pay.volatility
         drawn = drawn._replace(real_pay=spread * surprises(2) - spread**2 / 2)
@@ -155,9 +160,9 @@ def _returns(mean: Array, volatility: Number, distribution: str, surprises: Arra
     return xp.exp(spread * surprises + (xp.log1p(mean) - variance / 2)) - 1
 
 
-def _inflation(prices: InflationRisk, start: Number, expected: Array, surprises: Array) -> Array:
+def _inflation(prices: InflationRisk, last_gap: float, expected: Array, surprises: Array) -> Array:
     gaps = prices.volatility * surprises
-    gaps[0] += prices.persistence * (start - expected[0])
+    gaps[0] += prices.persistence * last_gap
     for year in range(1, len(gaps)):
         gaps[year] += prices.persistence * gaps[year - 1]
     return np.maximum(expected + gaps, LOWEST_INFLATION)

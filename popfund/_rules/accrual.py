@@ -24,6 +24,7 @@ class Accrual(NamedTuple):
     years: Number
     rate: Number
     tranche: int | None
+    at_own_rate: bool = False  # one that `earlier_service` gives, and not the plan's
 
 
 def accruals(benefit: Benefit, earlier_service: Mapping[date, np.ndarray]) -> list[Accrual]:
@@ -51,7 +52,7 @@ def accruals(benefit: Benefit, earlier_service: Mapping[date, np.ndarray]) -> li
         if terms.accrual is None:
             career += on_plan_terms(counted, served, tranche)
         else:
-            career.append(Accrual(counted, served - counted, terms.accrual, tranche))
+            career.append(Accrual(counted, served - counted, terms.accrual, tranche, at_own_rate=True))
         counted = served
     return career + on_plan_terms(counted, NEVER, None)
 

@@ -57,7 +57,7 @@ def dependence(benefit: Benefit) -> Dependence:
     pay = _Amount.of_money(noted)
     member = stand_in(benefit, Position(ones(), ones()), earlier_service, pay)
     pension = _Amount.of_money(noted, "accrued_pension")
-    for holdings in (Holdings(), Holdings(_Amount.of_money(noted, "balance"), pension, pension)):
+    for holdings in (Holdings(), Holdings(_Amount.of_money(noted, "balance"), pension, None, pension)):
         for amount in every_award(benefit, member, holdings, _NotingTables(noted)).values():
             noted.money_limits |= _dimension_of(amount) != 1  # such as a fixed sum
     noted.money_limits &= benefit.formula != "flat"  # whose pay is always 1

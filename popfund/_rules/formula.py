@@ -16,8 +16,10 @@ class Holdings(NamedTuple):
     """How far the amounts in a member's file exceed what the formula gives, at each moment."""
 
     balance: AlongCareers | None = None
-    pension: AlongCareers | None = None
+    pension: AlongCareers | None = None  # in the tranche that has the plan's own increases
+    earlier: AlongCareers | None = None  # in the other tranches: a shortfall that the first cannot bear
     stated_pension: AlongCareers | None = None  # the whole of it, below which no cap cuts
+    over_cap: AlongCareers | None = None  # what the cap had already taken off the formula
 
 
 class Earned(NamedTuple):
@@ -62,19 +64,30 @@ def _on_final_pay(benefit: Benefit, member: Member, holdings: Holdings, service:
     tranches = {tranche: share * member.final_pay for tranche, share in shares.items()}
     if holdings.pension is None:
         return tranches
+    excess = holdings.pension
+    if holdings.earlier is not None:
+        kept = 1 + xp.ratio(holdings.earlier, earlier_part(tranches))
+        tranches = {tranche: amount * kept for tranche, amount in tranches.items()} | {None: tranches[None]}
+        excess = excess + holdings.earlier
     if benefit.cap is None:
         return tranches | {None: tranches[None] + holdings.pension}
-    uncapped = whole(accrual.shares_earned(career, service)) * member.final_pay + holdings.pension
+    uncapped = whole(accrual.shares_earned(career, service)) * member.final_pay + excess
     limit = benefit.cap * member.final_pay
+    if holdings.over_cap is not None:
+        uncapped = uncapped - holdings.over_cap
     if holdings.stated_pension is not None:
         limit = xp.maximum(holdings.stated_pension, limit)
     return _topped_up_to(tranches, xp.minimum(uncapped, limit))
 
 
+def earlier_part(pension: Tranches) -> AlongCareers:
+    """The tranches that have increases of their own."""
+    return whole({tranche: amount for tranche, amount in pension.items() if tranche is not None})
+
+
 def _topped_up_to(tranches: Tranches, pension: Array) -> Tranches:
     """The difference increases at the plan's own rate."""
-    earlier = [amount for tranche, amount in tranches.items() if tranche is not None]
-    return tranches | {None: pension - xp.total(earlier) if earlier else pension}
+    return tranches | {None: pension - earlier_part(tranches) if len(tranches) > 1 else pension}
 
 
 def pension(benefit: Benefit, member: Member, holdings: Holdings, more_service: Number = 0.0) -> Tranches:

@@ -7,6 +7,7 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
+from popfund._axes import NEVER
 from popfund._plan.benefit import Benefit
 from popfund._plan.provisions import FormInPayment, Increases, plain_share
 from popfund._plan.schema import Terms
@@ -144,30 +145,50 @@ def pension_in_payment(benefit: Benefit, award: Award, sex: int | None, personal
     return [Form(1 - xp.total(shares), spells(0.0, reversion)), *others]
 
 
-def stages(
+class Rises(NamedTuple):
+    """How a pension of 1 rises: simply from one time, and by compounding from another."""
+
+    simple_from: np.ndarray
+    compound_from: np.ndarray  # `NEVER` where they stay simple
+    original_share: Number  # of the pension: the amount on which simple increases are given
+    clock: Callable[[np.ndarray], np.ndarray]  # the years of increase up to a time
+
+    def years(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of simple increases up to a time, and of compound ones."""
+        simple = self.clock(np.clip(time, self.simple_from, self.compound_from)) - self.clock(
+            self.simple_from
+        )
+        return simple, self.clock(np.maximum(time, self.compound_from)) - self.clock(self.compound_from)
+
+    def level(self, rate: Number, time: np.ndarray) -> Array:
+        simple, compound = self.years(time)
+        return (1 + rate * self.original_share * simple) * xp.exp(xp.log1p(rate) * compound)
+
+
+def rises(
     increases: Increases,
-    rate: Number,
     first_increase: np.ndarray,
-    compounding: np.ndarray | None,
+    compound_age: np.ndarray | None,
     original_share: Number,
     clock: Callable[[np.ndarray], np.ndarray],
-) -> list[Stage]:
-    """Delayed or simple increases on a pension of 1.
+) -> Rises:
+    """Times are those of the first increase and of `compound_from_age`."""
+    compound_from = first_increase
+    if increases.simple:
+        compound_from = np.maximum(NEVER if compound_age is None else compound_age, first_increase)
+    return Rises(first_increase, compound_from, original_share, clock)
 
-    Times are those of the first increase and of `compound_from_age`. `clock` counts the years of
-    increase up to a time. The linear index is that count, and the compound one 1 + `rate` to its power.
-    """
-    rising = []
-    reached: Array = np.ones(())
-    if not increases.simple:
-        compounding = first_increase
-    else:
-        compounding = None if compounding is None else np.maximum(compounding, first_increase)
+
+def stages(increases: Increases, rate: Number, rising: Rises) -> list[Stage]:
+    """The same as multiples of three indices: 1, the clock, and 1 + `rate` to its power."""
+    first, compounding, original_share, clock = rising
+    ends = None if increases.simple and increases.compound_from_age is None else compounding
+    parts = [Stage("level", 1.0, ends=ends)]
+    if increases.simple:
         yearly = rate * original_share
-        rising.append(Stage("linear", yearly, first_increase, compounding))
-        rising.append(Stage("level", -yearly * clock(first_increase), first_increase, compounding))
-        if compounding is not None:
-            reached = 1 + yearly * (clock(compounding) - clock(first_increase))
-    if compounding is not None:
-        rising.append(Stage("compound", reached * xp.exp(-xp.log1p(rate) * clock(compounding)), compounding))
-    return [Stage("level", 1.0, ends=compounding), *rising]
+        parts += [Stage("linear", yearly, first, ends), Stage("level", -yearly * clock(first), first, ends)]
+    if ends is not None:
+        parts.append(
+            Stage("compound", rising.level(rate, ends) * xp.exp(-xp.log1p(rate) * clock(ends)), ends)
+        )
+    return parts

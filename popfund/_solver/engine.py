@@ -28,9 +28,10 @@ from popfund._solver.outlook import Outlook, Periods
 from popfund._solver.values import densities, flows, later
 from popfund._solver.values.holders import Holders
 from popfund._solver.values.inactive import pensions_of, solve_inactive
+from popfund._solver.values.methods import ENTRY_AGE
 from popfund._solver.values.pay_levels import PayLevels
 from popfund._solver.values.today import values_in_service
-from popfund._solver.values.wanted import Solved, Wanted, added_up
+from popfund._solver.values.wanted import UNFLOORED, Solved, Wanted, added_up
 from popfund._solver.values.workforce import Workforce, holdings_used, pensions_for_service, service_of
 
 
@@ -154,6 +155,10 @@ class Engine:
         holders = Holders(assumed, [holding for holding in used if holding in weights])
         values = values_in_service(holders, wanted)
         totals = added_up(values, weights)
+        for method in wanted.methods if "balance" in holders.followed else ():
+            if method not in ENTRY_AGE:
+                owing = (values[f"liability/{method}"]["pay"] < -TOLERANCE) & (weights["count"] != 0)
+                xp.add_to(totals, UNFLOORED, 1.0 * owing.sum())
         if wanted.flows:
             for series in self._series(holders, weights, wanted):
                 for name, by_time in series.items():
@@ -185,8 +190,7 @@ class Engine:
                     factors, rates = later_valuations(workforce, piece)
                     yield later.valuations(factors, rates, actual, on_lives, awarded)
                     if wanted.by_cohort:
-                        method, years = wanted.by_cohort
-                        yield in_service(actual, on_lives, awarded, factors[f"liability/{method}"], years)
+                        yield in_service(actual, on_lives, awarded, factors, *wanted.by_cohort)
 
     def _later_valuations(
         self, holders: Holders, methods: tuple[str, ...], years: int

@@ -13,14 +13,13 @@ import numpy as np
 
 from popfund._arrays.basis import Basis
 from popfund._arrays.lives import Batch
-from popfund._plan.assumptions import IN_SERVICE, Interest
-from popfund._plan.experience import AFTER_SERVICE, PAY
+from popfund._plan.assumptions import IN_SERVICE
+from popfund._plan.experience import AFTER_SERVICE, INTEREST, PAY
 from popfund._solver.integration.steps import Cuts
 
 T = TypeVar("T")
 Label = tuple[object, ...]  # says which of a batch's tables is meant
 MOST_CAREERS = 6_000  # which take about half a gigabyte; a cohort takes an eighth of a career
-INTEREST = (*Interest.model_fields, "extra_force_of_interest")
 INCREASES = ("pension_increases", "deferred_revaluation")
 SETTINGS = ("valuation_date", "timing", "members", "solver")  # the sections beyond a group's terms that count
 

@@ -198,6 +198,11 @@ class Timeline:
         """[year of entry, generation]: the multiples of the generations' totals that join."""
         return self._interpolation * self._joining(name)[:, None]
 
+    def first_entrants(self, name: str) -> Number:
+        """The value today for those who join in the coming year."""
+        solved = self.by_generation(name)
+        return 0.0 if solved is None else self.joining(name)[0] @ solved
+
     def entrants_from(self, name: str) -> ByTime:
         """The value today for all who join from each year on, with the tail in closed form."""
         if (solved := self.by_generation(name)) is None:

@@ -9,6 +9,8 @@ from functools import partial
 from itertools import islice, product
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._plan.plan import Contents
@@ -58,6 +60,9 @@ def outcome(
             path = course(future, changed.settings.policy, max(years) + 1)
             for year, name in product(years, ("contribution_rate", "funded_ratio")):
                 figures[f"{name}_year_{year}"] = strict(getattr(path, name)[year])
+            for year in years:
+                if np.isnan(path.contribution_rate[year]):  # with no pay to set it against
+                    figures[f"contributions_year_{year}"] = strict(path.contributions[year])
             warnings = list(dict.fromkeys([*warnings, *ahead.warnings]))
         elif changed.settings.experience:
             warnings.append("[experience] does not change today's figures; give at_years to see its effect")

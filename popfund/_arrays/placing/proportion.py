@@ -16,9 +16,12 @@ from popfund._plan.plan import Contents
 from popfund._plan.schema import Group
 from popfund._readers.cells.dates import years_between
 from popfund._readers.members.records import CROSSED, Members
+from popfund._rules import accrual, formula
 from popfund._rules.dependence import dependence_of, keys_behind
 
 BOUNDED = ("pay_cap", "minimum_per_year")  # the limits that a member can be shown never to meet
+FAR_SHORT = 0.5  # of what the formula gives
+MOST_FLOORED = 5_000  # rows with such a balance that are solved alone; more would be slow, and draw a warning
 MARGIN = 0.3  # in log pay: part years, and room for the half point by which accounts move an assumption
 
 
@@ -43,11 +46,39 @@ def out_of_proportion(plan: Contents, members: Members, also: Sequence[Contents]
         group = basis.of.group
         if not basis.dependence.linear_in(members.amounts.keys()):
             by_holdings = by_holdings | _could_be_in(plan, group, members)
-        elif basis.dependence.money_limits:
+            continue
+        by_holdings = by_holdings | (_short_of_pension(basis, members) & _could_be_in(plan, group, members))
+        if basis.dependence.money_limits:
             bases = None if also is None else [basis, *(Basis(other, basis.of) for other in also)]
             meets = np.True_ if bases is None else _meets_a_limit(bases, members)
             by_pay = by_pay | (meets & _could_be_in(plan, group, members))
-    return Apart(by_holdings, by_pay)
+    low = low_balances(plan, members)
+    return Apart(by_holdings if low.sum() > MOST_FLOORED else by_holdings | low, by_pay)
+
+
+def low_balances(plan: Contents, members: Members) -> Flags:
+    """Rows whose liability may need its floor of zero."""
+    benefits = [terms.benefit for terms in plan.terms.values()]
+    rate = max(benefit.member_contribution or 0.0 for benefit in benefits)
+    if "balance" not in members.amounts or members.service is None:
+        return np.False_
+    return members.amounts["balance"] < FAR_SHORT * rate * members.service * members.amounts.get(
+        "salary", 1.0
+    )
+
+
+def _short_of_pension(basis: Basis, members: Members) -> Flags:
+    """Rows whose stated pension is so far below the formula that a tranche could be used up."""
+    benefit = basis.benefit
+    on_final_pay = benefit.formula in ("flat", "final_salary")
+    if "accrued_pension" not in members.amounts or members.service is None or not on_final_pay:
+        return np.False_
+    served = {day: np.maximum(members.service - years, 0.0) for day, years in basis.years_since_dates.items()}
+    earned = accrual.shares_earned(accrual.accruals(benefit, served), members.service)
+    least = formula.earlier_part(earned).ravel()
+    if basis.economy.career_revaluation > 0 or basis.pay_rises.min() < 0:  # the shortfall gains on pay
+        least = least + FAR_SHORT * earned[None]
+    return members.amounts["accrued_pension"] < least * members.amounts.get("salary", 1.0)
 
 
 def _could_be_in(plan: Contents, group: str, members: Members) -> Flags:

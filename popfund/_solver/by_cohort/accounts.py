@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from popfund._algebra import Array
 from popfund._axes import TOLERANCE, AlongCohorts, CohortsByYear
 from popfund._rules import payments
 from popfund._rules.member import Award, Tranche
-from popfund._solver.by_cohort.records import Account, Holding, gathered, packed
+from popfund._solver.by_cohort.records import GREATEST_HAZARD, Account, Holding, gathered, packed
 from popfund._solver.cohorts.annuities import Awarded, Curve, begun_less_ended
 from popfund._solver.cohorts.pensions import Pensions
 from popfund._solver.integration.steps import yearly_totals
 
-GREATEST_HAZARD = 2.0  # in a year
+AGEING = 0.1  # the growth in the log of mortality with each year of age, roughly
 # A year's increase raises only the deposits still to come, which over a stay are half of an account.
 DEPOSITS_TO_COME = 0.5
 
@@ -35,16 +36,37 @@ def accounts(pensions: Pensions, awarded: Awarded, years: int) -> dict[str, np.n
         }
         books.start(at_once, source)
     books.follow_pensions()
-    return {
-        holding.name: packed(
-            Account, {name: gathered(pensions.cohorts, v, years) for name, v in fields.items()}
-        )
-        for holding, fields in books.entries.items()
-    }
+    totals = {}
+    for holding, fields in books.entries.items():
+        older_by = _older_by(holding, pensions.cohorts.spouse_gap.reshape(-1, 1))
+        by_cohort = {name: gathered(pensions.cohorts, each, years, older_by) for name, each in fields.items()}
+        totals[holding.name] = packed(Account, by_cohort)
+    return totals
+
+
+def _older_by(holding: Holding, spouse_gap: np.ndarray) -> np.ndarray | float:
+    """Than the member: amounts are pooled by the age of the life, or pair of lives, on which they depend."""
+    if "spouse" not in holding.lives:
+        return 0.0
+    if len(holding.lives) == 1:
+        return -spouse_gap
+    return np.log((1 + np.exp(-AGEING * spouse_gap)) / 2) / AGEING  # two of this age die as soon
+
+
+def _deferred(*, waiting: bool) -> Holding:
+    return Holding("deferred", lives=("spouse",), origin="waiting") if waiting else Holding("deferred")
 
 
 def _share_of_increase(tranche: Tranche) -> float:
     return float(tranche.share) if tranche.earlier is None else 0.0
+
+
+class _Pension(NamedTuple):
+    """Payments that follow one curve."""
+
+    curve: Curve
+    tranche: Tranche
+    origin: str
 
 
 class _Books:
@@ -59,8 +81,9 @@ class _Books:
         self.period = payments.PERIODS[self.annuities.benefit.payments]
         self.in_year = self.steps.start + self.steps.into
         self.start_in_year = np.asarray(self.annuities.at_starts(self.in_year))
-        self._changes: dict[tuple[Curve, Tranche], Array] = {}
-        self._new: dict[tuple[Curve, Tranche], dict[str, Array]] = defaultdict(dict)
+        self._changes: dict[_Pension, Array] = {}
+        self._unguaranteed: dict[_Pension, Array] = {}  # the same, were every spell paid from the start
+        self._new: dict[_Pension, dict[str, Array]] = defaultdict(dict)
 
     def _by_year(self, masses: AlongCohorts) -> CohortsByYear:
         return self.cohorts.to_end_of_life(yearly_totals(masses))
@@ -96,19 +119,20 @@ class _Books:
         values = amounts * pensions.assumed.price(award) * pensions.discount
         new = self._by_year(values)
         value = pensions.deferred_liability(award, amounts) * self.cohorts.discount_by_year
-        hazard = (value + new) * self._hazard(("spouse" if award.kind == "spouse" else "deferred",))
+        holding = _deferred(waiting=award.kind == "spouse")
+        hazard = (value + new) * self._hazard(holding.lives or ("deferred",))
         if not self.cohorts.batch.serving:  # what is awarded today is already held
-            self._enter(Holding("deferred"), {"value": value + new, "hazard": hazard})
+            self._enter(holding, {"value": value + new, "hazard": hazard})
             return
         time = self._by_year(values * self.start_in_year)
         fields = {
             "value": value,
-            "from_service": new,
+            "from_death" if award.on_death else "from_service": new,
             "hazard": hazard,
             "starts_at": time,
             "starts_after": time,
         }
-        self._enter(Holding("deferred"), fields)
+        self._enter(holding, fields)
 
     def start(self, awarded: Awarded, source: str) -> None:
         """Awards that are paid, or start to be, when they are made."""
@@ -122,17 +146,23 @@ class _Books:
                 self._pay_at_once(Holding("commuted"), cash * amounts, source)
             if award.drop:
                 self._open_accounts(award, amounts, source)
+            origin = ""
+            if source == "from_deferred" and award.kind == "spouse":
+                origin = "widowed" if award.cause == "survivor" else "waiting"
+            spells = [spell._replace(after=None, until=None) for spell in annuities.spells(award)]
+            for term in annuities.expanded(spells, award):
+                change = begun_less_ended(annuities.schedule, term, amounts)
+                xp.add_to(self._unguaranteed, _Pension(term.curve, award.tranche, origin), change)
             for term in annuities.terms(award):
-                key = term.curve, award.tranche
+                key = _Pension(term.curve, award.tranche, origin)
                 xp.add_to(self._changes, key, begun_less_ended(annuities.schedule, term, amounts))
                 fields = self._starting(amounts * annuities.assumed.term_worth(term), source)
                 for name, values in fields.items():
                     xp.add_to(self._new[key], name, values)
                 if source == "from_deferred":
                     time = fields["starts_at"]
-                    self._enter(
-                        Holding("deferred"), {"paid": fields[source], "paid_at": time, "paid_after": time}
-                    )
+                    leaving = {"paid": fields[source], "paid_at": time, "paid_after": time}
+                    self._enter(_deferred(waiting=origin == "waiting"), leaving)
 
     def _open_accounts(self, award: Award, amounts: AlongCohorts, source: str) -> None:
         drop = self.pensions.accounts
@@ -152,10 +182,11 @@ class _Books:
     def follow_pensions(self) -> None:
         """Once every award has started."""
         annuities = self.annuities
-        sex = self.cohorts.basis.of.sex
-        for (curve, tranche), change in self._changes.items():
+        sex = -1 if self.cohorts.basis.of.sex is None else self.cohorts.basis.of.sex
+        for key, change in self._changes.items():
+            curve, tranche, origin = key
             in_force = annuities.schedule.in_force(change)
-            new = self._new[curve, tranche]
+            new = self._new[key]
             started = xp.total(values for name, values in new.items() if name.startswith("from_"))
             scale = annuities.ahead_of_assumed(curve)
             due = yearly_totals(in_force * annuities.assumed.valued(curve).masses)
@@ -165,10 +196,16 @@ class _Books:
                 fields["value"] = value + started
             else:
                 fields |= {name: values * scale for name, values in new.items()}
-            holding = Holding("pension", _share_of_increase(tranche), curve.lives, -1 if sex is None else sex)
-            self._enter(holding, fields | self._payments(curve, tranche, in_force))
+            holding = Holding("pension", _share_of_increase(tranche), curve.lives, sex, origin)
+            self._enter(holding, fields | self._payments(curve, in_force))
+            if curve.growth != "level":
+                kind = "simple" if curve.growth == "linear" else "compound"
+                from_start = annuities.schedule.in_force(self._unguaranteed[key])
+                self._enter(
+                    holding, {kind: self._rising(key, from_start), "rising": self._rising(key, in_force)}
+                )
 
-    def _payments(self, curve: Curve, tranche: Tranche, in_force: AlongCohorts) -> dict[str, CohortsByYear]:
+    def _payments(self, curve: Curve, in_force: AlongCohorts) -> dict[str, CohortsByYear]:
         annuities = self.annuities
         paid = in_force * annuities.valued(curve).masses
         # Monthly instalments run half a month early or late. A yearly one may close its year.
@@ -177,16 +214,16 @@ class _Books:
         if abs(self.period) == 1:
             time = np.where((self.in_year < TOLERANCE) & (self.period < 0), 1.0, self.in_year)
             rises = self.cohorts.clock(time)
-        fields = {
+        return {
             "paid": yearly_totals(paid),
             "paid_at": yearly_totals(paid * time),
             "paid_after": yearly_totals(paid * rises),
         }
+
+    def _rising(self, pension: _Pension, in_force: AlongCohorts) -> CohortsByYear:
+        """The payments on which increases are given."""
+        curve = pension.curve
         if curve.growth == "compound":
-            fields["compound"] = fields["paid"]
-        if curve.growth == "linear":
-            yearly_rise = yearly_totals(in_force * annuities.valued(curve._replace(growth="level")).masses)
-            fields["simple"] = xp.ratio(
-                yearly_rise, self.cohorts.rate_of_increase(tranche, self.cohorts.basis)
-            )
-        return fields
+            return yearly_totals(in_force * self.annuities.valued(curve).masses)
+        yearly_rise = yearly_totals(in_force * self.annuities.valued(curve._replace(growth="level")).masses)
+        return xp.ratio(yearly_rise, self.cohorts.rate_of_increase(pension.tranche, self.cohorts.basis))

@@ -23,18 +23,23 @@ from popfund._solver.values.dates import Anniversaries
 from popfund._solver.values.holders import Holders
 
 LIABILITY = FIGURES.index("liability")
+COST = FIGURES.index("cost")
 
 
 def in_service(
-    actual: Holders, weights: Weights, awarded: Awarded, liability: Mapping[object, LivesByYear], years: int
+    actual: Holders, weights: Weights, awarded: Awarded, factors: later.Factors, method: str, years: int
 ) -> dict[str, Array]:
-    """As a part's totals. `liability` is one member's at each anniversary, per unit of each amount."""
+    """As a part's totals."""
+    liability = factors[f"liability/{method}"]
+    valuation = {LIABILITY: liability, COST: factors[f"normal_cost/{method}"]}
     members = _Members(actual, weights, years)
     serving = members.serving(liability)
     members.add_total(LIABILITY, serving["liability"].sum(axis=1))
     members.add_awards(awarded)
     for holding in actual.followed:
-        members.add_holding(holding, liability.get(holding))
+        members.add_holding(
+            holding, {figure: each[holding] for figure, each in valuation.items() if holding in each}
+        )
     return {
         **accounts(actual.plain.pensions, awarded, years),
         records.SERVING: packed(Serving, serving),
@@ -108,7 +113,7 @@ class _Members:
         ).items():
             self.add_total(_figure(award), self._of_masses(amounts).sum(axis=1), "current")
 
-    def add_holding(self, holding: str, liability: LivesByYear | None) -> None:
+    def add_holding(self, holding: str, valuation: Mapping[int, LivesByYear]) -> None:
         """The parts of each figure that rest on a balance or an accrued pension."""
         dates = self.dates
         earnings = self.service.earnings
@@ -125,22 +130,22 @@ class _Members:
         field = "saved" if holding == "balance" else "revalued"
         builds_up = holding == "balance" or benefit.formula == "career_average"
         index = self.service.steps.by_year(holdings.index(holding, earnings))
-        for figure, per_unit in self._for_each_unit(holding, liability).items():
-            counted = self.joined if figure == LIABILITY else 1.0
+        for figure, per_unit in self._for_each_unit(holding, valuation).items():
+            counted = self.joined if figure in valuation else 1.0
             resting = held
             if builds_up:
                 by_lag = self._built_up(per_unit, by_formula / index, index) * np.reshape(counted, (-1, 1))
                 # Those who leave have had about half of the year's addition, and a valuation none of it.
-                by_lag[:, 0] *= 0.0 if figure == LIABILITY else 0.5
+                by_lag[:, 0] *= 0.0 if figure in valuation else 0.5
                 self.by_lag[field][:, figure] += by_lag
                 self.add_total(figure, by_lag[:, 0], field)
-            elif figure != LIABILITY or benefit.average_years:
+            elif figure not in valuation or benefit.average_years:
                 self.add_total(figure, self._of_lives(per_unit * from_pay).sum(axis=1) * counted, "final")
             if not builds_up:
                 resting = held - from_pay
             self.add_total(figure, self._of_lives(per_unit * resting).sum(axis=1) * counted, field)
 
-    def _for_each_unit(self, holding: str, liability: LivesByYear | None) -> dict[int, LivesByYear]:
+    def _for_each_unit(self, holding: str, valuation: Mapping[int, LivesByYear]) -> dict[int, LivesByYear]:
         """By figure: its value for each 1 held at the year's start, on the table's scale and discounted."""
         dates = self.dates
         holder = self.holders.holding_more(holding)
@@ -151,8 +156,8 @@ class _Members:
                 differences[_figure(award)][award] = difference
         extra = dates.of_careers(holder.extra)
         values = {figure: self.workforce.value_by_year(more) / extra for figure, more in differences.items()}
-        if liability is not None:
-            values[LIABILITY] = liability * dates.members * dates.of_cohorts(self.workforce.discount_by_year)
+        for figure, per_unit in valuation.items():
+            values[figure] = per_unit * dates.members * dates.of_cohorts(self.workforce.discount_by_year)
         return values
 
     def _built_up(self, per_unit: LivesByYear, deflated: CareersByYear, index: CareersByYear) -> np.ndarray:

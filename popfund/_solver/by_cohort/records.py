@@ -10,14 +10,22 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from popfund import _algebra as xp
+from popfund._algebra import Number
 from popfund._axes import CohortsByYear
 from popfund._solver.cohorts.cohorts import Cohorts
 from popfund._solver.timeline import Timeline
 
 BAND = 3
 COHORTS = 34
+GREATEST_HAZARD = 2.0  # in a year
 LAGS = 60  # years of past pay that an award can rest on
-FIGURES = ("cash", "deferred", "pension", "liability")  # the year's awards, and the actives' liability
+FIGURES = (
+    "cash",
+    "deferred",
+    "pension",
+    "liability",
+    "cost",
+)  # the year's awards, then the valuation
 SERVING = "by_cohort/serving"
 ON_PAY = "by_cohort/on_pay"
 BY_LAG = "by_cohort/by_lag"
@@ -34,12 +42,15 @@ class Holding(NamedTuple):
     share_of_increase: float = 0.0  # of the group's rate
     lives: tuple[str, ...] = ()  # all of which must last
     sex: int = -1
+    # For a spouse's pension: "waiting" where it is deferred, and "widowed" where the member's was.
+    origin: str = ""
     group: str = ""
 
     @property
     def name(self) -> str:
         """Among a part's totals, which are of one group."""
-        return f"{ACCOUNT}{self.kind}/{self.share_of_increase!r}/{'+'.join(self.lives)}/{self.sex}"
+        fields = self.kind, self.share_of_increase, "+".join(self.lives), self.sex, self.origin
+        return ACCOUNT + "/".join(map(str, fields))
 
 
 class Account(NamedTuple):
@@ -56,8 +67,10 @@ class Account(NamedTuple):
     paid: np.ndarray  # for deferred pensions, the value of those that start
     paid_at: np.ndarray
     paid_after: np.ndarray
-    simple: np.ndarray  # the payments on which simple increases are given
+    # The payments on which each kind of increase is given, were there no guarantee
+    simple: np.ndarray
     compound: np.ndarray
+    rising: np.ndarray  # both of those, as they are really paid
 
 
 class Serving(NamedTuple):
@@ -91,11 +104,11 @@ class ByCohort(NamedTuple):
     on_pay: dict[str, OnPay]
 
 
-def gathered(cohorts: Cohorts, values: CohortsByYear, years: int) -> np.ndarray:
+def gathered(cohorts: Cohorts, values: CohortsByYear, years: int, older_by: Number = 0.0) -> np.ndarray:
     """[time, cohort] in money of the day, from values by the engine's cohorts, discounted to year 0."""
     values = values / cohorts.discount_by_year[..., : values.shape[-1]]
     ahead = cohorts.ahead[:, :, 0, 0, : values.shape[-1]]
-    cohort = (cohorts.batch.age_today // BAND).astype(int)[..., None] % COHORTS
+    cohort = ((cohorts.batch.age_today + older_by) // BAND).astype(int)[..., None] % COHORTS
     places = np.where((ahead >= 0) & (ahead < years), ahead * COHORTS + cohort, years * COHORTS)
     return np.asarray(xp.add_up(values, places, years * COHORTS + 1))[:-1].reshape(years, COHORTS)
 
@@ -120,8 +133,9 @@ def by_cohort(timeline: Timeline, joining_years: int, years: int) -> ByCohort:
     amounts = ByCohort({}, {}, {})
     for group, name in dict.fromkeys((source.group, source.name) for source in timeline.totals):
         if name.startswith(ACCOUNT):
-            kind, share, lives, sex = name.removeprefix(ACCOUNT).split("/")
-            holding = Holding(kind, float(share), tuple(filter(None, lives.split("+"))), int(sex), group)  # type: ignore[arg-type]
+            kind, share, joined, sex, origin = name.removeprefix(ACCOUNT).split("/")
+            lives = tuple(filter(None, joined.split("+")))
+            holding = Holding(kind, float(share), lives, int(sex), origin, group)  # type: ignore[arg-type]
             amounts.accounts[holding] = Account(
                 *_with_entrants(timeline, name, group, joining_years)[:, :years]
             )

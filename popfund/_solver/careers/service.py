@@ -1,13 +1,14 @@
 """What each career is awarded, as flows that any cohort can price."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
 from popfund._axes import AlongCareers, CareerFlow, CareersByYear
 from popfund._rules import attribution, awards, leaving
 from popfund._rules.attribution import Drawn
@@ -25,16 +26,11 @@ YEARS_IN_DROP = Award("years", "pay")
 
 
 class Attributed(NamedTuple):
-    """Awards that one measure of service divides between past and future."""
+    """What one measure of service has earned, at each anniversary, is its units times `per_unit`."""
 
     units: CareersByYear
-    growth: CareersByYear | None  # of the units, at each anniversary; None in yearly steps
+    growth: CareersByYear | None  # of the units; None in yearly steps
     per_unit: Flows
-
-
-class Attribution(NamedTuple):
-    divided: list[Attributed]
-    wholly_earned: Flows
 
 
 class CareerAwards:
@@ -59,7 +55,7 @@ class CareerAwards:
         self.routes = self.routes_of(self.table.exits.masses)
         self.amounts = awards.awards(self.situation, self.routes)
         self.flows = self.flows_of(self.routes)
-        self._attributions: dict[str, Attribution] = {}
+        self._attributions: dict[str, list[Attributed]] = {}
 
     def with_holdings(self, holdings: Holdings) -> "CareerAwards":
         """The same careers, for a member with other holdings."""
@@ -88,9 +84,9 @@ class CareerAwards:
 
     def flows_of(self, routes: Mapping[str, Array], amounts: Mapping[Award, Array] | None = None) -> Flows:
         """Awards that are priced alike are added up."""
-        masses: dict[Award, Array] = {}
-        for award, amount in (self.amounts if amounts is None else amounts).items():
-            xp.add_to(masses, _priced_alike(award), routes[award.route] * amount)
+        return self._moved(_masses(routes, self.amounts if amounts is None else amounts, {}))
+
+    def _moved(self, masses: Mapping[Award, Array]) -> Flows:
         return {award: self.transfer.moved(total) for award, total in masses.items()}
 
     def _base(self, amount: AlongCareers | float, in_drop: Award) -> Flows:
@@ -140,51 +136,68 @@ class CareerAwards:
         """The member's balance or accrued pension at each anniversary."""
         return self.steps.by_year(stated.amount_of(holding, self.situation.earned))  # type: ignore[arg-type]
 
-    def attribution(self, method: str) -> Attribution:
+    def attribution(self, method: str) -> list[Attributed]:
         """Under a unit credit method. Insured cover is no part of it."""
         if method not in self._attributions:
             self._attributions[method] = self._attribution(method)
         return self._attributions[method]
 
-    def _attribution(self, method: str) -> Attribution:
-        units = attribution.units(method, self.benefit, self.member, self.holdings, self.earnings.revaluation)
-        stated_shares = attribution.stated_shares(
-            self.benefit, self.member, self.situation.earned, self.holdings
-        )
-        wholly_earned = {}
-        by_measure: dict[int, dict[Award, Array]] = {}
+    def _attribution(self, method: str) -> list[Attributed]:
+        awards: dict[Drawn, dict[Award, Array]] = defaultdict(dict)
         for award, amount in self.amounts.items():
-            drawn = attribution.drawn_from(award, self.benefit)
             if award.source != "cover":
-                if drawn in stated_shares:
-                    wholly_earned[award] = amount * stated_shares[drawn]
-                    amount = amount - wholly_earned[award]
-                by_measure.setdefault(id(units[drawn]), {})[award] = amount
-        growth = {} if self.table.yearly else self._growth_of_units(method)
-        divided = []
-        for amounts in by_measure.values():
-            drawn = attribution.drawn_from(next(iter(amounts)), self.benefit)
-            per_unit = xp.ratio(1.0, units[drawn])
-            taken = dict.fromkeys(award.route for award in amounts)
-            routes = {route: self.routes[route] * per_unit for route in taken}
-            divided.append(
-                Attributed(
-                    self.steps.by_year(units[drawn]), growth.get(drawn), self.flows_of(routes, amounts)
-                )
-            )
-        return Attribution(divided, self.flows_of(self.routes, wholly_earned))
-
-    def _growth_of_units(self, method: str) -> dict[Drawn, CareersByYear]:
-        earnings = self.earnings
-        holdings = Holdings(*(None if path is None else year_starts(path) for path in self.holdings))
-        now = attribution.units(
-            method, self.benefit, earnings.on_anniversaries, holdings, year_starts(earnings.revaluation)
+                awards[attribution.drawn_from(award, self.benefit)][award] = amount
+        parts = attribution.parts(
+            method,
+            self.benefit,
+            self.member,
+            self.holdings,
+            pay_index=self.earnings.revaluation,
+            pension_index=self._pension_index,
         )
-        growth = xp.exp(year_starts(earnings.force_of_growth("accrued_pension")) * INSTANT)
-        revalued = Holdings(*(None if path is None else path * growth for path in holdings))
-        member, revaluation = earnings.an_instant_later
-        later = attribution.units(method, self.benefit, member, revalued, revaluation)
-        return {drawn: self.steps.by_year((later[drawn] - now[drawn]) / INSTANT) for drawn in now}
+        units = {}
+        masses: dict[Hashable, dict[Award, Array]] = defaultdict(dict)
+        for drawn, amounts in awards.items():
+            for part in parts[drawn]:
+                taken = dict.fromkeys(award.route for award in amounts)
+                _masses(
+                    {route: self.routes[route] * part.share for route in taken}, amounts, masses[part.measure]
+                )
+                units[part.measure] = self.steps.by_year(part.units)
+        growth = {} if self.table.yearly else self._growth_of_units(method)
+        return [Attributed(units[name], growth.get(name), self._moved(masses[name])) for name in units]
+
+    @property
+    def _pension_index(self) -> AlongCareers:
+        no_use = self.holdings.pension is None
+        return np.ones((1,) * 5) if no_use else stated.index("accrued_pension", self.earnings)
+
+    def _growth_of_units(self, method: str) -> dict[Hashable, CareersByYear]:
+        earnings = self.earnings
+
+        def units(member: Member, pay_index: Array, revalued: Number) -> dict[Hashable, Array]:
+            held = Holdings(
+                *(None if path is None else year_starts(path) * revalued for path in self.holdings)
+            )
+            index = year_starts(self._pension_index) * revalued
+            parts = attribution.parts(
+                method, self.benefit, member, held, pay_index=pay_index, pension_index=index
+            )
+            return {part.measure: part.units for each in parts.values() for part in each}
+
+        now = units(earnings.on_anniversaries, year_starts(earnings.revaluation), 1.0)
+        revalued = xp.exp(year_starts(earnings.force_of_growth("accrued_pension")) * INSTANT)
+        later = units(*earnings.an_instant_later, revalued)
+        return {name: self.steps.by_year((later[name] - now[name]) / INSTANT) for name in now}
+
+
+def _masses(
+    routes: Mapping[str, Array], amounts: Mapping[Award, Array], masses: dict[Award, Array]
+) -> dict[Award, Array]:
+    """Adds the awards to those who take these routes."""
+    for award, amount in amounts.items():
+        xp.add_to(masses, _priced_alike(award), routes[award.route] * amount)
+    return masses
 
 
 def _priced_alike(award: Award) -> Award:

@@ -149,27 +149,29 @@ class Annuities:
         return np.maximum(start_age - cohorts.first_age, 0.0)
 
     def _stages(self, award: Award) -> list[Stage]:
+        cohorts = self.cohorts
+        if not self.benefit.increases.staged:
+            return [Stage("compound", xp.exp(-self.at_starts(cohorts.increases(award.tranche)[1])))]
+        rate = cohorts.rate_of_increase(award.tranche, cohorts.basis)
+        return payments.stages(self.benefit.increases, rate, self.rises(award))
+
+    def rises(self, award: Award, *, since_start: bool = False) -> payments.Rises:
+        """Today's pensions are taken from today, unless `since_start`, which needs their years retired."""
         increases = self.benefit.increases
         cohorts = self.cohorts
-        if not increases.simple and not increases.delay_years:
-            return [Stage("compound", xp.exp(-self.at_starts(cohorts.increases(award.tranche)[1])))]
         delay: np.ndarray | float = increases.delay_years
         original_share: np.ndarray | float = 1.0
-        if self.started:  # without a date of retirement, the delay has been served
-            delay = np.nan_to_num(np.maximum(delay - self._years_retired(award), 0))
+        if self.started:
+            delay = delay - self._years_retired(award)
+        if self.started and not since_start:  # without a date of retirement, the delay has been served
+            delay = np.nan_to_num(np.maximum(delay, 0))
             usual_share = cohorts.basis.plan.settings.members.original_share
             original_share = np.nan_to_num(cohorts.personal.get("original_share", np.nan), nan=usual_share)
         compounding = None
         if increases.compound_from_age is not None:
-            compounding = (
-                increases.compound_from_age
-                + cohorts.spouse_gap * (award.kind == "spouse")
-                - cohorts.first_age
-            )
-        rate = cohorts.rate_of_increase(award.tranche, cohorts.basis)
-        return payments.stages(
-            increases, rate, self.starts + delay, compounding, original_share, cohorts.clock
-        )
+            age = increases.compound_from_age + cohorts.spouse_gap * (award.kind == "spouse")
+            compounding = age - cohorts.first_age
+        return payments.rises(increases, self.starts + delay, compounding, original_share, cohorts.clock)
 
     def _years_retired(self, award: Award) -> np.ndarray | float:
         stated = self.cohorts.personal.get("years_retired", np.nan)
@@ -219,7 +221,7 @@ class Annuities:
     def term_worth(self, term: Term) -> AlongCohorts:
         return self.during(term, self.valued(term.curve).onward)
 
-    def _spells(self, award: Award) -> list[Spell]:
+    def spells(self, award: Award) -> list[Spell]:
         """Over all the forms in which the pension is taken."""
         sex = self.cohorts.basis.of.sex
         if self.started:
@@ -241,14 +243,14 @@ class Annuities:
     def into_account(self, award: Award) -> Spell:
         """What a participant in a DROP would otherwise have been paid."""
         # A guarantee is followed by a spell for life at the same share, so those alone are counted.
-        share = xp.total(spell.share for spell in self._spells(award) if spell.lives == ("pensioner",))
+        share = xp.total(spell.share for spell in self.spells(award) if spell.lives == ("pensioner",))
         return Spell(("pensioner",), share, until=self.stay_in_drop)
 
     def terms(self, award: Award) -> list[Term]:
         """All that is paid as a pension, which leaves out what goes into a DROP's account."""
         pension = award._replace(cause="")
         if pension not in self._terms:
-            spells = self._spells(pension)
+            spells = self.spells(pension)
             if award.drop:
                 diverted = self.into_account(pension)
                 spells.append(diverted._replace(share=-diverted.share))

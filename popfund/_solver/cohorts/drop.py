@@ -14,9 +14,11 @@ from popfund import _algebra as xp
 from popfund._algebra import Array
 from popfund._axes import AlongCohorts, CohortsByYear
 from popfund._rules.member import Award
+from popfund._rules.payments import PERIODS
 from popfund._solver.cohorts.annuities import Annuities, Awarded, Curve, Paid, Term, Valued, begun_less_ended
 from popfund._solver.integration.steps import year_starts, yearly_totals
 
+SLICES = 240  # of the time so far, for a balance that is not given
 ALIVE = Curve(("pensioner",), "level", None)
 
 
@@ -57,10 +59,16 @@ class Accounts:
         """Today's balance for a pension of 1. If not given, it is what the years so far would build."""
         if not self.annuities.started:
             return 0.0
-        years = self.annuities.years_in_drop_so_far
-        increases = xp.log1p(self.cohorts.rate_of_increase(award.tranche, self.cohorts.basis))
-        rising = xp.ratio(np.maximum(years - self.annuities.benefit.increases.delay_years, 0.0), years)
-        built = years * xp.mean_growth((self.interest - increases * rising) * years)
+        annuities = self.annuities
+        years = annuities.years_in_drop_so_far
+        # Each slice's deposits are made half a period earlier in advance, and later in arrears.
+        made = -years * (np.arange(SLICES) + 0.5) / SLICES
+        early = PERIODS[annuities.benefit.payments] / 2
+        rising = annuities.rises(award, since_start=True)
+        rate = self.cohorts.rate_of_increase(award.tranche, self.cohorts.basis)
+        pension = rising.level(rate, made - early * (not self.cohorts.basis.timing.yearly))
+        deposits = pension / rising.level(rate, np.zeros(1)) * xp.exp(self.interest * (early - made))
+        built = years * deposits.mean(axis=-1, keepdims=True)
         stated = self.cohorts.personal.get("drop_balance", np.nan)
         return xp.where(np.isnan(stated), built, np.nan_to_num(stated))
 
@@ -144,6 +152,17 @@ class Accounts:
         grown = self.steps.at(xp.exp(self.interest * self.steps.time) * self.cohorts.discount, self.exit)
         deposits = self._final_deposits(award)
         return deposits * grown * (self.exit < 1)
+
+    def on_leaving(self, award: Award, time: np.ndarray) -> AlongCohorts:
+        """The account of one of today's participants, if they leave at this time."""
+        so_far = [term._replace(ends=_no_later(term, time)) for term in self._terms(award)]
+        deposits = xp.total(self.annuities.during(term, self.deposits(term.curve).onward) for term in so_far)
+        return (deposits + self.opening(award)) * xp.exp(self.interest * time)
+
+
+def _no_later(term: Term, time: np.ndarray) -> np.ndarray:
+    assert term.ends is not None
+    return np.minimum(term.ends, time if term.begins is None else np.maximum(time, term.begins))
 
 
 class PayInDrop(NamedTuple):

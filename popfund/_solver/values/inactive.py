@@ -183,7 +183,11 @@ def _coming_year(pensions: Pensions, held: dict[Amount, Held]) -> dict[str, Weig
         ) is not None:  # if the pension starts mid-year
             values["commuted"] = {"pension": cash * revalued**0.5}
         return values
-    for name, for_award in (("coming_payments", _paid_to_one_who_lives), ("next_pension", _next_pension)):
+    measures = {"coming_payments": _paid_to_one_who_lives, "next_pension": _next_pension}
+    if award.drop:
+        values["drop_leaving_time"] = {"count": _today(_leaving_drop(pensions))}
+        measures["drop_account"] = _account_on_leaving
+    for name, for_award in measures.items():
         values[name] = {
             amount: xp.total(_today(share) * for_award(pensions, award) for award, share in awards.items())
             for amount, awards in held.items()
@@ -201,10 +205,15 @@ def _paid_to_one_who_lives(pensions: Pensions, award: Award) -> ByLife:
 
 
 def _next_pension(pensions: Pensions, award: Award) -> ByLife:
-    annuities = pensions.annuities
-    pension = []
-    for term in annuities.expanded([Spell((), 1.0)], award):
-        begun = True if term.begins is None else term.begins <= 1
-        running = begun if term.ends is None else begun & (term.ends > 1)
-        pension.append(_today(term.amount * running) * annuities.on_anniversaries(term.curve)[..., 1:2])
-    return xp.total(pension)
+    rate = pensions.cohorts.rate_of_increase(award.tranche, pensions.cohorts.basis)
+    return _today(pensions.annuities.rises(award).level(rate, np.ones(1)))
+
+
+def _leaving_drop(pensions: Pensions) -> np.ndarray:
+    """When a participant is taken to have gone, if the next year's files show that they did."""
+    left = pensions.annuities.stay_in_drop
+    return np.where(left <= 1, left, 0.5)
+
+
+def _account_on_leaving(pensions: Pensions, award: Award) -> ByLife:
+    return _today(pensions.accounts.on_leaving(award, _leaving_drop(pensions)))

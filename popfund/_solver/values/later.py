@@ -11,7 +11,6 @@ from popfund import _algebra as xp
 from popfund._algebra import Array
 from popfund._arrays.lives import Piece, Weights
 from popfund._axes import AlongCohorts, ByLife, ByTime, LivesByYear
-from popfund._rules.formula import Holdings
 from popfund._rules.member import Award
 from popfund._solver.careers import holdings
 from popfund._solver.careers.earnings import Earnings
@@ -67,7 +66,7 @@ def afresh(
         level = (actual.service.earnings.stated_pay / table.stated_pay)[phase, 0, year]
         earnings = Earnings(table, level)
         stated = {holding: actual.service.held(holding)[phase, 0, year][..., None] for holding in held}
-        then = holdings.stated_in_year(earnings, stated, year[..., None]) if held else Holdings()
+        then = holdings.stated_in_year(earnings, stated, year[..., None], assumed.service.holdings)
         workforce = assumed.awarded_by(
             CareerAwards(earnings, then, assumed.service.tables, assumed.service.transfer)
         )

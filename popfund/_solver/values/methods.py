@@ -1,7 +1,8 @@
 """The individual cost methods, for one member in service."""
 
 from popfund import _algebra as xp
-from popfund._algebra import Array
+from popfund._algebra import Array, Number
+from popfund._arrays.lives import HOLDINGS
 from popfund._axes import ByLife
 from popfund._solver.careers.service import CareerAwards, Flows
 from popfund._solver.values.dates import Dates, Today
@@ -42,7 +43,7 @@ class Costs:
     def _future_per_unit(self, method: str) -> list[Array]:
         if method not in self._per_unit:
             self._per_unit[method] = [
-                self.dates.future(part.per_unit) for part in self.service.attribution(method).divided
+                self.dates.future(part.per_unit) for part in self.service.attribution(method)
             ]
         return self._per_unit[method]
 
@@ -51,12 +52,24 @@ class Costs:
         if method in ENTRY_AGE:
             future_base = self._dates_for_all_causes.future(base_of(self.holder.plain.service, method))
             return self.benefits - dates.of_lives(self.level_rate(method)) * future_base
-        divided, wholly_earned = self.service.attribution(method)
-        earned = (
-            dates.of_careers(part.units) * value
-            for part, value in zip(divided, self._future_per_unit(method), strict=True)
-        )
-        return xp.total(earned) + dates.future(wholly_earned)
+        return self._earned(method) * self._in_credit(method)
+
+    def _earned(self, method: str, *, a_year_on: bool = False) -> Array:
+        """Under unit credit. A year on, it is for those who are then in service, and is valued today."""
+        dates = self.dates
+        earned = []
+        for part, value in zip(self.service.attribution(method), self._future_per_unit(method), strict=True):
+            if a_year_on:
+                value = value - dates.coming_year(part.per_unit)
+            earned.append(dates.of_careers(xp.shifted(part.units, -1) if a_year_on else part.units) * value)
+        return xp.total(earned)
+
+    def _in_credit(self, method: str, *, a_year_on: bool = False) -> Number:
+        """0 while a stated amount is so far short of the formula that the liability would be negative."""
+        if not self.service.table.batch.personal.keys() & set(HOLDINGS):
+            return 1.0
+        whole = self if self.cause is None else Costs(self.holder, self._dates_for_all_causes)
+        return whole._earned(method, a_year_on=a_year_on) >= 0
 
     def coming_cost(self, method: str) -> Array:
         """The coming year's normal cost, valued at its start."""
@@ -65,13 +78,8 @@ class Costs:
             coming_base = self._dates_for_all_causes.coming_year(base_of(self.holder.plain.service, method))
             return dates.of_lives(self.level_rate(method)) * coming_base
         # A whole year's accrual for those who stay, and up to their exit for the rest.
-        divided, wholly_earned = self.service.attribution(method)
-        cost = dates.coming_year(self.service.flows) - dates.coming_year(wholly_earned)
-        for part, future in zip(divided, self._future_per_unit(method), strict=True):
-            after_this_year = future - dates.coming_year(part.per_unit)
-            cost = cost + dates.of_careers(xp.shifted(part.units, -1)) * after_this_year
-            cost = cost - dates.of_careers(part.units) * future
-        return cost
+        a_year_on = self._earned(method, a_year_on=True) * self._in_credit(method, a_year_on=True)
+        return dates.coming_year(self.service.flows) + a_year_on - self.liability(method)
 
     def normal_cost(self, method: str) -> ByLife:
         """As a yearly rate today. In yearly steps, unit credit's is the coming year's."""
@@ -87,9 +95,9 @@ class Costs:
             return self.level_rate(method) * today.now(base)
         if table.yearly:
             return self.coming_cost(method)
-        parts = zip(self.service.attribution(method).divided, self._future_per_unit(method), strict=True)
+        parts = zip(self.service.attribution(method), self._future_per_unit(method), strict=True)
         accruing = xp.total(today.of_careers(part.growth * table.serving) * value for part, value in parts)  # type: ignore[operator]
-        return accruing + self._cover(today)
+        return accruing * self._in_credit(method) + self._cover(today)
 
     def _cover(self, today: Today) -> Array:
         """Insured benefits are charged as they are claimed."""

@@ -28,7 +28,10 @@ def values_in_service(holders: Holders, wanted: Wanted) -> dict[str, Weights]:
         "pv_contributions": {"pay": today.future(service.contributions) / pay},
     }
     if workforce.cohorts.outlook.entrants:
-        return values | {"pv_benefits": {"pay": today.future(service.flows) / pay}}
+        costs = Costs(holders.first, today)
+        if method := wanted.coming_cost:
+            values[f"coming_cost/{method}"] = {"pay": costs.coming_cost(method) / pay}
+        return values | {"pv_benefits": {"pay": costs.benefits / pay}}
     values["base"] = {"pay": today.now(table.arriving * table.steps.by_year(service.member.pay)) / pay}
     values["in_service"] = {"count": today.now(table.arriving)}
     values["count"] = {"count": np.ones(1)}
@@ -50,7 +53,7 @@ def _benefits_and_costs(holder: Holder, wanted: Wanted) -> dict[str, Array]:
         for method in wanted.methods if cause is None or wanted.costs_by_cause else ():
             values[f"liability/{method}{suffix}"] = costs.liability(method)
             values[f"normal_cost/{method}{suffix}"] = costs.normal_cost(method)
-            if wanted.coming_year and cause is None:
+            if cause is None and (wanted.coming_year or method == wanted.coming_cost):
                 values[f"coming_cost/{method}"] = costs.coming_cost(method)
     return values | (_awarded_in_coming_year(holder) if wanted.coming_year else {})
 

@@ -12,6 +12,7 @@ from popfund._arrays.lives import Weights
 
 CAUSES = ("retirement", "drop", "withdrawal", "refund", "disability", "death", "survivor")
 EXITS = ("retirement", "withdrawal", "disability", "death")  # entering a DROP counts as retiring
+UNFLOORED = "unfloored"  # a total: the shared lives on which a member with no balance would owe the plan
 
 
 class Wanted(NamedTuple):
@@ -24,6 +25,7 @@ class Wanted(NamedTuple):
     surfaces: bool = False
     later: tuple[str, ...] | None = None  # the methods of later valuations
     coming_year: bool = False  # its expected exits and awards
+    coming_cost: str | None = None  # one of `methods`, for its normal cost in the coming year
     by_life: bool = False  # keep today's values for each life
     by_cohort: tuple[str, int] | None = None  # for simulated paths: a method among `later`, and the years
     years: int = limits.YEARS  # beyond which no series will be read

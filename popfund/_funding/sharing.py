@@ -10,11 +10,15 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
+from popfund._arrays.basis import forward_force
+from popfund._funding import fund
 from popfund._funding.loops import written
+from popfund._plan.plan import Contents
 from popfund._plan.sharing import IncreaseRule, Ratchet, SharePoint, Sharing, Test
-from popfund._risk.indexation import UNLIMITED
+from popfund._solver.timeline import Timeline
 
 TESTS = get_args(Test)
+UNLIMITED = 1e9
 LONGEST_AVERAGE = 50  # years of returns
 IN_FULL = [SharePoint(at=0.0, share=1.0)]
 
@@ -26,8 +30,8 @@ class Standing(NamedTuple):
     market: Array
     actuarial: Array
     liability: Array
-    repriced: Array | None  # [rate, path]: the liability at each of `Affordable.rates`
     paid_share: Array  # the statutory contribution, over what the method asks for
+    repriced: Array | None = None  # [rate, path]: the liability at each of `Affordable.rates`
 
 
 class Tests(NamedTuple):
@@ -56,7 +60,6 @@ class Split(NamedTuple):
     share: Array
     floor: Array
     cap: Array
-    plan_rate: Array  # what members pay with no sharing
 
 
 class Ratchets(NamedTuple):
@@ -90,10 +93,37 @@ class Memory(NamedTuple):
     moved: Array | None  # [ratchet, path]
 
 
-def sharing_rules(
-    sharing: Sequence[Sharing], member_rates: Sequence[float], rates: Array | None, past_returns: Array
-) -> SharingRules:
+class Payers(NamedTuple):
+    """[group] in a year, or [year, group]."""
+
+    payroll_shares: Array
+    member_rates: Array  # with no sharing, of the whole payroll
+
+
+class Decision(NamedTuple):
+    """What is settled at the start of a year."""
+
+    books: fund.Books
+    memory: Memory
+    standing: Standing
+    asked: Array  # by the method and the policy's amortization
+    paid: Array
+    member_rate: Array
+
+
+def payers(timeline: Timeline, years: int) -> Payers:
+    """As the engine projects them, with every step, cap and offset."""
+    pay, paid = (
+        xp.stack([timeline.series(name, group=group)[:years] for group in timeline.layout.groups]).T
+        for name in ("base_paid", "contributions_paid")
+    )
+    return Payers(xp.ratio(pay, pay.sum(axis=1, keepdims=True)), xp.ratio(paid, pay))
+
+
+def sharing_rules(plan: Contents, sharing: Sequence[Sharing], rates: Array | None = None) -> SharingRules:
     """By group. `rates` are the increases at which the liability is known, for the affordable increase."""
+    stated = np.log1p(plan.settings.sharing.past_returns)
+    assumed = np.full(LONGEST_AVERAGE - len(stated), forward_force(plan.settings.economy)[0])
     increases = [group.increases for group in sharing]
     by_returns = any(rule and rule.by == "return" for rule in increases) or any(
         ratchet.test == "return" for group in sharing for ratchet in group.ratchets
@@ -101,9 +131,9 @@ def sharing_rules(
     return SharingRules(
         shares=_shares(sharing) if any(rule and rule.shares for rule in increases) else None,
         affordable=None if rates is None else _affordable(sharing, rates),
-        split=_split(sharing, member_rates) if any(group.members for group in sharing) else None,
+        split=_split(sharing) if any(group.members for group in sharing) else None,
         ratchets=_ratchets(sharing) if any(group.ratchets for group in sharing) else None,
-        past_growth=np.cumsum(np.log1p(np.append(0.0, past_returns))) if by_returns else None,
+        past_growth=np.cumsum([0.0, *assumed, *stated]) if by_returns else None,
     )
 
 
@@ -143,14 +173,13 @@ def _affordable(sharing: Sequence[Sharing], rates: Array) -> Affordable:
     )
 
 
-def _split(sharing: Sequence[Sharing], member_rates: Sequence[float]) -> Split:
+def _split(sharing: Sequence[Sharing]) -> Split:
     rules = [group.members for group in sharing]
     return Split(
         applies=_column([rule is not None for rule in rules]),
         share=_column([0.0 if rule is None else rule.share for rule in rules]),
         floor=_column([0.0 if rule is None else rule.floor for rule in rules]),
         cap=_column([UNLIMITED if rule is None or rule.cap is None else rule.cap for rule in rules]),
-        plan_rate=_column(member_rates),
     )
 
 
@@ -207,7 +236,32 @@ def _measured(tests: Tests, standing: Standing, memory: Memory) -> Array:
     return xp.where(tests.kind == TESTS.index("contribution"), standing.paid_share, level)
 
 
-def ratcheted(rules: SharingRules, standing: Standing, memory: Memory) -> Memory:
+def decided(
+    funding: fund.FundingRules,
+    rules: SharingRules,
+    year: fund.PolicyYear,
+    who: Payers,
+    books: fund.Books,
+    memory: Memory,
+    demand: fund.Demand,
+    liability: Array,
+) -> Decision:
+    """The year's contribution, and the members' part of it."""
+    actuarial = fund.smoothed(funding, year, books)
+    books, asked = fund.amortized(funding, year, books, demand)
+
+    def paid_under(memory: Memory) -> Array:
+        return fund.contribution(funding, asked, demand.base, _added_rate(rules, memory, who.payroll_shares))
+
+    paid_share = xp.where(asked > 0, xp.ratio(paid_under(memory), asked), np.inf)
+    standing = Standing(year.number, books.fund, actuarial, liability, paid_share)
+    memory = _ratcheted(rules, standing, memory)
+    paid = paid_under(memory)
+    member_rate = _member_rate(rules, memory, xp.ratio(paid, demand.base), who)
+    return Decision(books, memory, standing, asked, paid, member_rate)
+
+
+def _ratcheted(rules: SharingRules, standing: Standing, memory: Memory) -> Memory:
     ratchets = rules.ratchets
     if ratchets is None or memory.moved is None:
         return memory
@@ -219,7 +273,7 @@ def ratcheted(rules: SharingRules, standing: Standing, memory: Memory) -> Memory
     return memory._replace(moved=xp.clip(memory.moved + steps * ratchets.step, ratchets.least, ratchets.most))
 
 
-def added_rate(rules: SharingRules, memory: Memory, payroll_shares: Array) -> Number:
+def _added_rate(rules: SharingRules, memory: Memory, payroll_shares: Array) -> Number:
     """What ratchets add to a statutory rate, over all groups."""
     if rules.ratchets is None or memory.moved is None:
         return 0.0
@@ -264,12 +318,14 @@ def _affordable_increase(rule: Affordable, standing: Standing) -> Array:
     return xp.where(wanted <= logs[0], rule.floor, xp.where(wanted >= logs[2], rule.cap, increase))
 
 
-def extra_member_rate(rules: SharingRules, memory: Memory, total_rate: Array, payroll_shares: Array) -> Array:
-    """What members pay beyond the plan's own rates, over all groups."""
-    extra: Array = np.zeros(1)
-    if (split := rules.split) is not None:
-        shared = xp.clip(split.share * total_rate, split.floor, split.cap)
-        extra = payroll_shares @ (split.applies * (shared - split.plan_rate))
+def _member_rate(rules: SharingRules, memory: Memory, total_rate: Array, who: Payers) -> Array:
+    """Over all groups. A split takes the place of a group's own rate, and its limits bind a ratchet too."""
+    rates = who.member_rates[:, None]
+    stepped: Number = 0.0
     if rules.ratchets is not None and memory.moved is not None:
-        extra = extra + payroll_shares @ rules.ratchets.on_members @ memory.moved
-    return extra
+        stepped = rules.ratchets.on_members @ memory.moved
+    rates = rates + stepped
+    if (split := rules.split) is not None:
+        shared = xp.clip(split.share * total_rate + stepped, split.floor, split.cap)
+        rates = xp.where(split.applies > 0, shared, rates)
+    return who.payroll_shares @ rates
