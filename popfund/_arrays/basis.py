@@ -15,6 +15,7 @@ from popfund._arrays.classes import Class
 from popfund._axes import ByAge
 from popfund._errors import InputError
 from popfund._plan.assumptions import IN_SERVICE, Economy, Interest
+from popfund._plan.experience import experienced
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.provisions import ConversionBasis, Share, plain_share
@@ -25,6 +26,7 @@ from popfund._rates.grid import Evaluator, Grid
 from popfund._rates.laws import Law, force_function
 from popfund._rates.schema import Rates
 from popfund._readers.cells.dates import calendar_time, years_between
+from popfund._rules import choices
 from popfund._rules.dependence import Dependence, dependence_of
 from popfund._rules.eligibility import Standing
 from popfund._rules.member import Position
@@ -52,7 +54,6 @@ class Assumptions(NamedTuple):
     terms: Mapping[str, Terms]
     nudges: Mapping[Hashable, Array] = {}
     earlier_force: Number | None = None  # of interest before today, under a curve: see `single_rate.py`
-    mortality: float = 1.0  # a further multiple of every force of mortality, as on a simulated path
     traced: bool = False  # whether JAX is tracing, so that loops are left to it
 
 
@@ -82,7 +83,7 @@ def discounting(economy: Economy, assumptions: Assumptions | None = None) -> Dis
     if assumptions is not None and (nudge := assumptions.nudges.get(FORWARD)) is not None:
         forward = xp.entry_or_nearest(forward, np.arange(max(len(forward), len(nudge))))
         forward = forward + xp.padded(nudge, forward.shape)
-    return Discounting(forward, stated.jumps, earlier)
+    return stated._replace(forward=forward, earlier=earlier)
 
 
 def forward_force(economy: Economy) -> Array:
@@ -114,8 +115,17 @@ class Basis:
         self.economy = self.terms.economy
         self.timing = plan.settings.timing
         self.static = False  # whether mortality stays as it is today
+        self.mortality_multiple = 1.0  # of every force of it, as on a simulated path
         self._grids: dict[tuple[str, int | None], Grid | None] = {}
         self._decrements: dict[tuple[str, int | None], Decrement | None] = {}
+
+    def later(self, plan: Contents, mortality_multiple: float) -> "Basis":
+        """That of another period. It keeps the tables of decrements, if those are the same."""
+        basis = Basis(plan, self.of)
+        basis.mortality_multiple = mortality_multiple
+        if basis.stated.decrements is self.stated.decrements:
+            basis._grids, basis._decrements = self._grids, self._decrements
+        return basis
 
     def converting(self, conversion: ConversionBasis) -> "Basis":
         """The basis on which the plan exchanges one benefit for another."""
@@ -241,14 +251,7 @@ class Basis:
             rate = rate + nudges[name, sex, "by_rate"][:, None, None]
         certain = np.asarray(stated.rate) >= 1
         rate = xp.where(certain, 0.0, xp.minimum(rate, 1 - 1e-15))
-        law = force_function(rates, role_of(name), sex, f"decrements.{name}")
-        if name in MORTALITY and (multiple := self.assumptions.mortality) != 1:
-            rate = xp.minimum(1 - (1 - rate) ** multiple, 1 - 1e-15)
-            extra_force = multiple * extra_force
-            law = law and law._replace(
-                multiplier=multiple * law.multiplier, extra_force=multiple * law.extra_force
-            )
-        if law is not None:
+        if (law := force_function(rates, role_of(name), sex, f"decrements.{name}")) is not None:
             added = extra_force[:, None, None] + xp.log1p(-grid.rate) - xp.log1p(-rate)
             return Decrement(rate, certain, extra_force, None, None, law, added if nudges else None)
         if not any(part.makeham for part in rates.walk()):
@@ -333,6 +336,15 @@ class Basis:
             served = np.clip(position.age_reached - position.entry_age, 0, services - 1).astype(int)
             place = place * services + served
         return xp.take(table, place)
+
+    @cached_property
+    def _experienced(self) -> list[Contents]:
+        return experienced(self.plan)
+
+    def increase_shares(self) -> list[float]:
+        """Enough for the highest increase of any group, as assumed or as experienced."""
+        every = (terms for plan in (self.plan, *self._experienced) for terms in plan.terms.values())
+        return choices.increase_shares(max(terms.economy.pension_increases for terms in every))
 
     def varies_with_service(self, share: Share) -> bool:
         return isinstance(share, Rates) and self.grid(share, "share", self.of.sex).rate.shape[1] > 1

@@ -54,7 +54,10 @@ def with_dated_pensions(plan: Contents, members: Members) -> Members:
         }
         return replace(members, amounts=members.amounts | amounts)  # type: ignore[arg-type]
 
-    return plan.files.recent((members, tuple(bases), plan.settings.valuation_date), divided, large=True)
+    nodes = len(next(iter(bases.values())).increase_shares())
+    return plan.files.recent(
+        (members, tuple(bases), nodes, plan.settings.valuation_date), divided, large=True
+    )
 
 
 def _careers(basis: Basis, members: Members) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +93,7 @@ def _tranche_shares(basis: Basis, members: Members) -> dict[Tranche, np.ndarray]
     left = 0.0 if members.years_since_leaving is None else np.nan_to_num(members.years_since_leaving)
     age_on_leaving = members.age - left
     on_leaving = Position(entry_age=age_on_leaving - service, age_reached=age_on_leaving + TOLERANCE)
-    blend = choices.increase_blend(benefit, on_leaving, service, earlier, basis.share)
+    blend = choices.increase_blend(benefit, on_leaving, service, earlier, basis.share, basis.increase_shares)
     whole = xp.total(earned.values())
     shares = {Tranche(place): xp.ratio(share, whole) for place, share in earned.items() if place is not None}
     rest = 1 - xp.total(shares.values())

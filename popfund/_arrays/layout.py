@@ -1,7 +1,6 @@
 """A plan as the parts that the solver works through."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +22,7 @@ from popfund._arrays.placing.spread import Spread, Window
 from popfund._arrays.resolution import depends_on_date, prices_depend_on_date, resolve
 from popfund._axes import NEVER, TOLERANCE
 from popfund._errors import InputError, Problems
-from popfund._plan.experience import stress_of
+from popfund._plan.experience import experienced
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.population import Shape
@@ -42,7 +41,7 @@ class Layout:
         self.plan = plan
         self.entrants = plan.settings.entrants
         self.by_member = by_member
-        self._other_bases = None if any_pay else _experienced(plan)
+        self._other_bases = None if any_pay else experienced(plan)
         self.resolution = resolve(plan, refinement, by_member=by_member, one_basis=self._other_bases == [])
         self.mesh = self.resolution.mesh
         self._hiring = Hiring(plan, self._other_bases)
@@ -261,11 +260,3 @@ class Layout:
         years = [int(generation.year) for generation in self.generations(changing_years)]
         years += [step.from_year for step in self.entrants.levels]
         return max([*years, HEADCOUNT_YEARS * self.entrants.hold_headcount])
-
-
-def _experienced(plan: Contents) -> list[Contents]:
-    """The plans of its [experience]. If that is not valid, the verbs that follow it say why."""
-    with suppress(InputError):
-        if (stress := stress_of(plan)) is not None:
-            return [actual for _, actual in stress.periods]
-    return []

@@ -94,6 +94,30 @@ def _probed(function: Function, youngest: float, oldest: float, horizon: float) 
     return Sharpness(counts[0], counts[1], tuple(warnings))
 
 
+def moves_a_jump(function: Function, parameter: str) -> bool:
+    """Whether a small step in it changes the function somewhere by far more than its slopes allow."""
+    if parameter not in function.parameters:
+        return False
+    line = (np.arange(OLDEST * SAMPLES) + 0.5) / SAMPLES
+    held = np.linspace(0.01, OLDEST, 11)
+    columns = [line]
+    if len(function.variables) > 1:
+        along, across = np.tile(line, len(held)), np.repeat(held, len(line))
+        columns = [np.append(along, across), np.append(across, along)]
+    value = float(function.parameters[parameter])
+    step = max(1e-3 * abs(value), 1 / SAMPLES)
+    below, above = (
+        function._replace(parameters={**function.parameters, parameter: moved}).with_slopes(*columns)
+        for moved in (value - step, value + step)
+    )
+    if len(below) == 1:  # it has no derivative at all, which is refused when one is taken
+        return False
+    place = 1 + sorted(function.parameters).index(parameter)
+    with np.errstate(invalid="ignore"):
+        allowed = 4 * step * np.maximum(np.abs(below[place]), np.abs(above[place])) + 1e-9 * np.abs(below[0])
+        return bool((np.abs(above[0] - below[0]) > allowed + 1e-12).any())
+
+
 def _missed(values: np.ndarray, count: int) -> np.ndarray:
     """What a polynomial in each step leaves out."""
     size = SAMPLES // count

@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
@@ -146,11 +145,12 @@ class Calculation:
     def engine(self, of: Class, assumptions: Assumptions, stress: Stress | None = None) -> Engine:
         experience = None
         if stress is not None:
-            periods = tuple(
-                (year, Basis(plan, of, Assumptions(plan.terms, mortality=multiple)))
-                for (year, plan), multiple in zip_longest(stress.periods, stress.mortality, fillvalue=1.0)
-            )
-            experience = ClassExperience(periods, stress.dated, stress.in_service, stress.pay_differs)
+            periods = []
+            basis = self.engines[of].basis
+            for (year, plan), multiple in zip(stress.periods, stress.mortality, strict=True):
+                basis = basis.later(plan, multiple)
+                periods.append((year, basis))
+            experience = ClassExperience(tuple(periods), stress.dated, stress.in_service, stress.pay_differs)
         return Engine(self.layout, Basis(self.plan, of, assumptions), experience)
 
     def part_totals(self, engine: Engine, part: Part, wanted: Wanted) -> Solved:

@@ -8,13 +8,16 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._arrays.layout import Layout
+from popfund._arrays.sharpness import moves_a_jump
 from popfund._errors import InputError, brief, nearest
 from popfund._funding.calculation import Calculation
 from popfund._plan.experience import PAY
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
+from popfund._plan.population import Shape
 from popfund._plan.prices import left_to_rules
 from popfund._plan.schema import Terms
+from popfund._rates.functions import Function
 from popfund._readers.sections import Section, steps_of, value_at, with_value
 
 SHIFT = "economy.extra_force_of_interest"
@@ -104,6 +107,13 @@ def differentiable(calculation: Calculation, name: str) -> Key:
             )
         if calculation.endless:
             raise InputError(f"{name} has no derivative: with any entrants this plan would have no solution")
+    if "parameters" in number.path[-2:-1] and any(
+        moves_a_jump(function, number.path[-1]) for function in _functions_behind(plan, number)
+    ):
+        calculation.warnings.append(
+            f"{name} moves a jump in its function, and the derivative leaves that out; smooth the jump, "
+            "or try `popfund sweep --vary` on it"
+        )
     before = value_at(plan.terms[number.group], number.path)
     for step in np.array([1e-6, -1e-6]) * max(abs(before), 1.0):
         try:
@@ -116,6 +126,16 @@ def differentiable(calculation: Calculation, name: str) -> Key:
             number, {path: round(gap / step, 8) for path, gap in _differences(plan.terms, moved.terms)}
         )
     raise InputError(f"{name} has no derivative: it cannot be moved on its own")
+
+
+def _functions_behind(plan: Contents, number: Setting) -> list[Function]:
+    """Those that may take a key of `parameters`."""
+    section = value_at(plan.terms[number.group], number.path[:-2])
+    if isinstance(section, Shape):
+        return [
+            section.function(name) for name in ("shape", "past_service") if callable(getattr(section, name))
+        ]
+    return [Function(section.function, section.parameters, number.name, ("age", "time"))]
 
 
 def moves_pay(name: str) -> bool:

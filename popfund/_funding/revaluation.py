@@ -93,23 +93,31 @@ def per(amount: Number, base: Array, otherwise: float = 0.0) -> Array:
 def look_ahead(calculation: Calculation, wanted: Wanted, years: int, methods: Iterable[str] = ()) -> Future:
     """Solves the plan as assumed, and again under its experience. `methods` get later valuations."""
     stress = stress_of(calculation.plan)
-    later = tuple(dict.fromkeys(map(individual, methods)))
     if stress is None:
-        assumed = calculation.solve(wanted._replace(later=later or None), years)
-        return Future(assumed, assumed, _fund_growth(assumed, None, years), None)
+        return under(calculation, None, wanted, years, methods)
     assumed = calculation.solve(Wanted(wanted.methods, wanted.causes), years)
     hiring = calculation if stress.hiring is calculation.plan else Calculation(stress.hiring)
     for _, plan in stress.periods:
         check(hiring.layout, [Basis(plan, of) for of in hiring.layout.classes], from_entry=False)
-    future = under_stress(hiring, assumed, stress, wanted._replace(later=later or ("unit_credit",)))
+    future = under(hiring, stress, wanted, years, [*methods] or ["unit_credit"], assumed)
     calculation.warnings += [*stress.warnings, *hiring.warnings]
     return future
 
 
-def under_stress(hiring: Calculation, assumed: Timeline, stress: Stress, wanted: Wanted) -> Future:
-    holding = any(plan.settings.entrants.hold_headcount for _, plan in stress.periods)
-    actual = hiring.solve(wanted._replace(heads=holding), assumed.years, stress)
-    return Future(assumed, actual, _fund_growth(assumed, stress, assumed.years), stress)
+def under(
+    calculation: Calculation,
+    stress: Stress | None,
+    wanted: Wanted,
+    years: int,
+    methods: Iterable[str],
+    assumed: Timeline | None = None,
+) -> Future:
+    """One solve, of what happens. Without `assumed`, its own values today are taken for those."""
+    holding = any(plan.settings.entrants.hold_headcount for _, plan in (stress.periods if stress else ()))
+    later = tuple(dict.fromkeys(map(individual, methods)))
+    actual = calculation.solve(wanted._replace(later=later or None, heads=holding), years, stress)
+    assumed = assumed or actual
+    return Future(assumed, actual, _fund_growth(assumed, stress, years), stress)
 
 
 def _fund_growth(assumed: Timeline, stress: Stress | None, years: int) -> Array:

@@ -1,7 +1,7 @@
 """What really happens, as a series of plans that differ from the assumed one."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from popfund._errors import InputError, Problems
@@ -25,8 +25,8 @@ class Stress(NamedTuple):
     in_service: bool  # whether anything differs in service at all
     pay_differs: bool
     warnings: list[str]
+    mortality: tuple[float, ...]  # for each period: a further multiple of every force
     sets_return: tuple[bool, ...] = ()  # for each period: whether it says what the fund earns
-    mortality: tuple[float, ...] = ()  # for each period, if any: a further multiple of every force
 
 
 def stress_of(plan: Contents) -> Stress | None:
@@ -71,6 +71,14 @@ def stress_of(plan: Contents) -> Stress | None:
     return stress_over(plan, periods)._replace(hiring=hiring, sets_return=tuple(sets_return))
 
 
+def experienced(plan: Contents) -> list[Contents]:
+    """The plans of its [experience]. If that is not valid, the verbs that follow it say why."""
+    with suppress(InputError):
+        if (stress := stress_of(plan)) is not None:
+            return [actual for _, actual in stress.periods]
+    return []
+
+
 def stress_over(plan: Contents, periods: list[tuple[int, Contents]]) -> Stress:
     """From the resolved terms that hold in each period."""
     pairs = [(plan.terms[name], terms) for _, actual in periods for name, terms in actual.terms.items()]
@@ -95,7 +103,9 @@ def stress_over(plan: Contents, periods: list[tuple[int, Contents]]) -> Stress:
     several = len(periods) > 1 and (
         exits or any(assumed.decrements != happens.decrements for assumed, happens in pairs)
     )
-    return Stress(tuple(periods), plan, pay or (exits and several), pay or exits, pay, warnings)
+    return Stress(
+        tuple(periods), plan, pay or (exits and several), pay or exits, pay, warnings, (1.0,) * len(periods)
+    )
 
 
 def _pattern(plan: Contents) -> tuple[object, ...]:

@@ -9,23 +9,26 @@ from popfund._algebra import Array
 from popfund._arrays.placing.proportion import built_up
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
-from popfund._funding.equation import ENTRY_AGE, individual
+from popfund._funding.equation import individual
 from popfund._funding.loops import mapped
-from popfund._funding.revaluation import schedule, under_stress
+from popfund._funding.revaluation import schedule, under
 from popfund._plan import moves
 from popfund._plan.experience import Stress, stress_over
 from popfund._plan.groups import BASE
 from popfund._plan.plan import Contents
 from popfund._plan.prices import LINKS, links_of
 from popfund._plan.schema import Terms
+from popfund._policy.stand_ins import is_small, stand_ins
 from popfund._policy.trial import COHORT_PATHS, Trial
 from popfund._readers.sections import steps_of, with_value
+from popfund._risk.design import Projected, cohort_years
 from popfund._risk.paths import Events
 from popfund._rules.dependence import Dependence, keys_behind
 from popfund._solver.values.wanted import Wanted
 
 STANDARD = 0.005  # of benefits, liability and payroll
 SEVERE = 0.95  # the share of paths that stray less far
+MOST_GENERATIONS = 30  # of entrants to solve, over all classes: each period of the path adds one
 FAR_FROM_RULE = 0.005
 
 
@@ -40,13 +43,14 @@ def path_error(trial: Trial) -> PathError:
         return PathError(None, [])
     number, events = _severe_path(trial)
     try:
-        gaps = _gaps(trial, events)
+        gaps, sampled = _gaps(trial, events)
     except InputError as error:
         return PathError(None, [f"the error of the paths could not be measured: {error.problems[0]}"])
     words = " and ".join(f"{name} by up to {gap:.1%}" for name, gap in gaps.items() if gap > STANDARD)
     warning = (
         f"paths only approximate {_approximated(trial)}: path {number + 1}, a severe one, misstates {words}"
     )
+    warning += " for a sample of the members" * sampled
     return PathError(max(gaps.values()), [warning] if words else [])
 
 
@@ -59,8 +63,9 @@ def _severe_path(trial: Trial) -> tuple[int, Events]:
         [trial.projected.plan.terms[group].benefit.increases.staged] for group in trial.projected.groups
     ]
     increases = np.where(staged, projected, trial.run(events).increases) + 0 * events.returns[:, None]
-    events = events._replace(increases=increases, extra_pay_growth=_pay_beyond_limits(trial, events))
-    pay, pensions = (np.cumsum(yearly, axis=0) for yearly in (events.extra_pay_growth, increases - projected))
+    faster = _pay_beyond_limits(trial, events)
+    events = events._replace(increases=increases, extra_pay_growth=faster)
+    pay, pensions = (np.cumsum(yearly, axis=0) for yearly in (faster, increases - projected))
     strayed = np.abs(pay) + np.abs(pensions).max(axis=1) + np.abs(np.asarray(events.log_mortality))
     ranked = np.argsort(strayed.mean(axis=0))
     number = int(ranked[int(SEVERE * len(ranked))])
@@ -80,25 +85,37 @@ def _pay_beyond_limits(trial: Trial, events: Events) -> Array:
     )
 
 
-def _gaps(trial: Trial, events: Events) -> dict[str, float]:
-    projected = trial.projected
-    years = projected.years
+def _gaps(trial: Trial, events: Events) -> tuple[dict[str, float], bool]:
+    """Also says whether they are those of a sample of the members."""
+    future = trial.projected.future
+    method = trial.projected.method
+    years = trial.projected.years
+    stress = _as_stress(trial, events)
+    plan = future.actual.layout.plan
+    generations = len(stress.periods) * len(future.actual.layout.extents.get("entrants", ()))
+    sampled = not is_small(plan) or generations > MOST_GENERATIONS
+    calculation = Calculation(stand_ins(plan, years) if sampled else plan, any_pay=True)
+    if sampled:
+        wanted = Wanted(by_cohort=(individual(method), cohort_years(plan, years)))
+        future = under(calculation, future.stress, wanted, years + trial.policy.longest_period + 1, [method])
+        projected = Projected(future, method, years, increases_given=True)
+        groups = [trial.projected.groups.index(group) for group in projected.groups]
+        events = events._replace(increases=np.asarray(events.increases)[:, groups])
+        trial = replace(trial, projected=projected)
+
     design = trial.design
     assert design.years.members is not None
     # [experience] moves mortality alike at every age.
     every_age = design.years.members._replace(age_scale=np.ones_like(design.years.members.age_scale))
     simulated = trial.run(events, design._replace(years=design.years._replace(members=every_age)))
-
-    stress = _as_stress(trial, events)
-    calculation = Calculation(stress.hiring, entry_age=projected.method in ENTRY_AGE, any_pay=True)
-    assumed = calculation.solve(Wanted(), years + 1)
-    future = under_stress(calculation, assumed, stress, Wanted(later=(individual(projected.method),)))
-    exact = schedule(future, projected.method)
-    return {
-        "benefits": _gap(simulated.benefits[:years, 0], future.actual.series("benefits_valued")[:years]),
-        "the liability": _gap(simulated.liability[:, 0], exact.liability[: years + 1]),
-        "payroll": _gap(simulated.base[:years, 0], exact.base[:years]),
+    happening = under(calculation, stress, Wanted(()), years, [method], future.assumed)
+    exact = schedule(happening, method)
+    gaps = {
+        "benefits": _gap(simulated.benefits[:years, 0], happening.actual.series("benefits_valued")[:years]),
+        "the liability": _gap(simulated.liability[:, 0], exact.liability),
+        "payroll": _gap(simulated.base[:years, 0], exact.base),
     }
+    return gaps, sampled
 
 
 def _as_stress(trial: Trial, events: Events) -> Stress:
@@ -114,8 +131,6 @@ def _as_stress(trial: Trial, events: Events) -> Stress:
             periods.append((year, replace(expected, terms=terms, settings=terms[BASE])))  # type: ignore[arg-type]
             mortality.append(multiple)
     stress = stress_over(future.plan, periods)._replace(mortality=tuple(mortality))
-    if future.stress is not None:
-        stress = stress._replace(hiring=future.stress.hiring)
     return stress if set(mortality) == {1.0} else stress._replace(in_service=True, dated=True)
 
 

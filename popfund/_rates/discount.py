@@ -18,6 +18,8 @@ class Discounting(NamedTuple):
     forward: ByTime  # the force of interest within each year
     jumps: ByTime | None = None  # the further log discount on reaching each year, where spot rates step
     earlier: Number | None = None  # the force before today; without it, the first year's
+    # [year, term], for a curve's terms within a year: the time into it, and the fall in the force there
+    bends: tuple[np.ndarray, Array] | None = None
 
     @property
     def level(self) -> bool:
@@ -34,11 +36,22 @@ class Discounting(NamedTuple):
             lost = lost + xp.running_sum(xp.entry_or_nearest(self.jumps, year))
         return -lost
 
+    def lost_within(self, year: Array, time: np.ndarray) -> Array:
+        """The further log discount from the start of a year to a time in it."""
+        lost = self.force(year) * time
+        if self.bends is not None:
+            for term, fall in zip(self.bends[0].T, self.bends[1].T, strict=True):
+                at = xp.entry_or_nearest(term, year)
+                lost = lost + xp.entry_or_nearest(fall, year) * (xp.minimum(time, at) - time * at) * (
+                    year >= 0
+                )
+        return lost
+
     def factors(self, time: np.ndarray) -> Array:
         """At any times from today on."""
         year = np.floor(time + 1e-9).astype(int)
         at_starts = self.log_discount(np.arange(year.max(initial=0) + 1))
-        return xp.exp(xp.take(at_starts, year) - self.force(year) * (time - year))
+        return xp.exp(xp.take(at_starts, year) - self.lost_within(year, time - year))
 
 
 def level_force(force: Number) -> Discounting:
@@ -46,15 +59,22 @@ def level_force(force: Number) -> Discounting:
 
 
 def spot_curve(terms: Sequence[float], rates: Sequence[Number]) -> Discounting:
-    """The force is level between terms, and the last spot rate carries on.
-
-    Within a year that holds a term, it is that year's mean, so every whole year's factor is the curve's.
-    """
+    """The force is level between terms, and the last spot rate carries on. `forward` is each year's mean."""
     knots = np.array([0.0, *terms, np.ceil(terms[-1]) + 1])
     forces = xp.log1p(xp.stack([0.0, *rates, rates[-1]]))
     years = np.arange(knots[-1] + 1)
     nearness = np.array([np.interp(years, knots, unit) for unit in np.eye(len(knots))])
-    return Discounting((forces * knots) @ np.diff(nearness))
+    forward = (forces * knots) @ np.diff(nearness)
+    inner = [place for place, term in enumerate(terms) if term % 1]
+    if not inner:
+        return Discounting(forward)
+    lost = forces * knots
+    between = (lost[1:] - lost[:-1]) / np.diff(knots)
+    by_year = [[place for place in inner if int(terms[place]) == year] for year in range(len(forward))]
+    width = max(map(len, by_year))
+    places = np.array([[*each, *[-1] * (width - len(each))] for each in by_year])
+    falls = xp.take(between[:-1] - between[1:], np.maximum(places, 0)) * (places >= 0)
+    return Discounting(forward, bends=(np.take(terms, places) % 1, falls))
 
 
 def segments(rates: Sequence[Number]) -> Discounting:

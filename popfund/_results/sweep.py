@@ -61,9 +61,9 @@ class Sweep(Result):
             name for row in self.rows for name in row if "_year_" in name and "." not in name
         ):
             header = label(name.replace("_year_", " in year "))
-            columns.append(
-                Column(header, self._column(name), SHARE if "funded" in name else self._rate_styles())
-            )
+            values = self._column(name)
+            style = SHARE if "funded" in name else money(*values)
+            columns.append(Column(header, values, self._rate_styles() if "rate" in name else style))
         if any(errors := self._column("error")):
             columns.append(Column("Problem", errors))
         units = {

@@ -60,8 +60,10 @@ def _with_a_trace(terms: Terms) -> Numbers:
 class Projected:
     """All that a horizon's paths take from the engine. It serves any policy of the same cost method."""
 
-    def __init__(self, future: Future, method: str, years: int) -> None:
+    def __init__(self, future: Future, method: str, years: int, *, increases_given: bool = False) -> None:
+        """With `increases_given`, no rule decides them, and `future` must hold the projection by cohort."""
         self.future = future
+        self.increases_given = increases_given
         self.plan = future.plan
         self.method = method
         self.years = years
@@ -122,6 +124,8 @@ class Projected:
     @cached_property
     def _timeline(self) -> Timeline:
         """The future's, if that was asked for all that is needed."""
+        if self.increases_given:
+            return self.future.actual
         every = self.plan.terms.values()
         if any(terms.benefit.increases.simple and not terms.economy.pension_increases for terms in every):
             return self._solved(self.plan.changed(keys_for(self.plan, _with_a_trace)))
@@ -145,7 +149,7 @@ class Projected:
         """Three rates that span the affordable increase. Where it will do, the middle one is that assumed."""
         rules = [self.plan.sharing[group].increases for group in self.groups]
         affordable = [rule for rule in rules if rule and rule.affordable_at is not None]
-        if not affordable:
+        if not affordable or self.increases_given:
             return None
         lowest = min(rule.floor for rule in affordable)
         highest = max(lowest + 0.005, *(rule.cap for rule in affordable))

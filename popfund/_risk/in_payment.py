@@ -29,7 +29,7 @@ class InPayment(NamedTuple):
 
 def in_payment(layout: Layout, years: int) -> InPayment:
     times = np.arange(years + 1.0)
-    rows: dict[tuple[int, float, float], Array] = {}
+    rows: dict[tuple[float, ...], Array] = {}
     for pensions, weights in _pensioners(layout):
         cohorts = pensions.cohorts
         awarded, _ = awarded_today(pensions, held_awards(pensions, list(weights)), weights)
@@ -40,7 +40,7 @@ def in_payment(layout: Layout, years: int) -> InPayment:
             level = rising.level(rate, times[:-1])
             figures = np.broadcast_arrays(level, rising.original_share * simple, level * compound)
             terms = (award.tranche.share, 0.0) if award.tranche.earlier is None else (0.0, float(rate))
-            key = layout.groups.index(cohorts.basis.of.group), *terms
+            key: tuple[float, ...] = layout.groups.index(cohorts.basis.of.group), *terms
             xp.add_to(rows, key, (amounts * np.array(figures)).reshape(3, -1, years).sum(axis=1))
 
     group, share, fixed = np.transpose(list(rows))

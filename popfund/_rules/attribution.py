@@ -81,11 +81,11 @@ def parts(
 
     by_formula, own = (_pensions(benefit, member, held) for held in (Holdings(), holdings))
     for drawn, pension in own.items():
-        tranche = drawn.tranche if isinstance(drawn, Loaded) else drawn
-        if tranche is not None and holdings.earlier is None:
+        unloaded = drawn.tranche if isinstance(drawn, Loaded) else drawn
+        if unloaded is not None and holdings.earlier is None:
             continue
-        excess = (own[tranche] - by_formula.get(tranche, 0.0)) / pension_index
-        stated = Part(("stated", tranche), excess, xp.ratio(pension_index, pension))
+        excess = (own[unloaded] - by_formula.get(unloaded, 0.0)) / pension_index
+        stated = Part(("stated", unloaded), excess, xp.ratio(pension_index, pension))
         if on_pay_of_the_day:  # the formula's units earn what the formula gives, whatever a cap does later
             scale = xp.ratio(by_formula[drawn] + LEAST_UNITS * member.service, pension)
             divided[drawn] = [stated, *(part._replace(share=part.share * scale) for part in divided[drawn])]

@@ -39,7 +39,7 @@ def situation(
 ) -> Situation:
     earned = formula.earned(benefit, member, holdings)
     increases = choices.increase_blend(
-        benefit, member.position, member.service, member.earlier_service, tables.share
+        benefit, member.position, member.service, member.earlier_service, tables.share, tables.increase_shares
     )
     return Situation(benefit, member, holdings, earned, ages, tables, increases)
 

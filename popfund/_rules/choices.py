@@ -15,16 +15,26 @@ from popfund._rules.member import Award, Position
 ShareLookUp = Callable[[Share, Position], Number]
 Amounts = Iterator[tuple[Award, Number]]
 
-# A pension that gets part of the increase is a blend of pensions that get these parts. At 3% a year the
-# blend is within 0.015% of its value from age 50, as `test_prorated_increases` shows.
-INCREASE_SHARES = (0.0, 1 - 0.5**0.5, 0.5**0.5, 1.0)
+Nodes = Callable[[], Sequence[float]]
 
 
-def blend_for(share: Number) -> dict[float, Number]:
-    """The weights that interpolate between `INCREASE_SHARES`."""
+def increase_shares(rate: float) -> list[float]:
+    """A pension that gets part of the increase is a blend of pensions that get these parts.
+
+    They are Chebyshev's points, and more of them at higher rates. From age 35 the blend is within 0.04%.
+    """
+    count = 4 if rate <= 0.0305 else 6 if rate <= 0.06 else 9
+    points = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    return np.round((1 - points / points[0]) / 2, 12).tolist()
+
+
+def blend_for(share: Number, nodes: Nodes) -> dict[float, Number]:
+    """The weights that interpolate between the `increase_shares`. One plain number needs none."""
+    if isinstance(share, float):
+        return {share: 1.0}
+    shares = nodes()
     return {
-        node: prod((share - other) / (node - other) for other in INCREASE_SHARES if other != node)
-        for node in INCREASE_SHARES
+        node: prod((share - other) / (node - other) for other in shares if other != node) for node in shares
     }
 
 
@@ -34,6 +44,7 @@ def increase_blend(
     service: np.ndarray,
     earlier_service: Mapping[date, np.ndarray],
     look_up: ShareLookUp,
+    nodes: Nodes,
 ) -> dict[float, Number]:
     """For a pension at the plan's own rate: the weight of each share of that rate."""
     increases = benefit.increases
@@ -44,7 +55,7 @@ def increase_blend(
     share = 1.0 if increases.share is None else look_up(increases.share, position)
     if increases.prorated_before is not None:
         share = share * xp.ratio(np.minimum(earlier_service[increases.prorated_before], service), service)
-    return blend_for(share)
+    return blend_for(share, nodes)
 
 
 def with_increases(award: Award, blend: dict[float, Number]) -> Amounts:

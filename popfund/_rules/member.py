@@ -4,7 +4,7 @@ A rule cannot test an age or a length of service except through `Position`, whic
 That is how the solver learns where to end its steps: see `thresholds.py`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple, Protocol
@@ -127,6 +127,9 @@ class Tables(Protocol):
 
     def share(self, share: Share, position: Position) -> Number:
         """A number, or a table's entry by sex and completed years of age and service."""
+
+    def increase_shares(self) -> Sequence[float]:
+        """See `choices.increase_shares`."""
 
     def exchange(self, basis: ConversionBasis) -> Exchange: ...
 

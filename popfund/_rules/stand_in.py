@@ -28,6 +28,9 @@ class AnyTables:
     def share(self, share: Share, position: Position) -> Number:
         return ones()
 
+    def increase_shares(self) -> list[float]:
+        return [0.0, 1.0]
+
     def exchange(self, basis: ConversionBasis) -> Exchange:
         return AnyTables()
 

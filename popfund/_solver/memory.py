@@ -75,7 +75,7 @@ class Recall:
             return self._all_but(economy=(), decrements=())
         if self.basis.dependence.converts:
             return self._all_but(economy=INTEREST, decrements=())
-        return self._all_but((*INTEREST, *INCREASES), AFTER_SERVICE)
+        return self._all_but((*INTEREST, *INCREASES), AFTER_SERVICE), len(self.basis.increase_shares())
 
     @cached_property
     def _mortality(self) -> Hashable:

@@ -97,7 +97,8 @@ def forces(basis: Basis, now: Moment) -> dict[str, AlongCareers]:
         else:
             yearly = rates[name] * force_per_rate if dependent else xp.take(-xp.log1p(-table.rate), places)
             force = within_year(table, yearly, age, since_birthday)
-        xp.add_to(by_cause, CAUSE_OF[name], force * scope)
+        multiple = basis.mortality_multiple if name == "mortality" else 1.0
+        xp.add_to(by_cause, CAUSE_OF[name], force * (multiple * scope))
     return by_cause
 
 

@@ -83,7 +83,7 @@ class Cohorts:
             self.discount = xp.exp(-self.interest * self.steps.time)
         else:
             self.interest = discounting.force(self.calendar)
-            within_year_lost = self.interest * (self.steps.start + self.steps.into)
+            within_year_lost = discounting.lost_within(self.calendar, self.steps.start + self.steps.into)
             self.discount = xp.exp(discounting.log_discount(self.calendar) - within_year_lost)
         self.discount_by_year = self.steps.by_year(self.discount)
 
@@ -203,7 +203,10 @@ class Cohorts:
 
         def for_sex(sex: int | None) -> Array:
             return self.by_year(
-                lambda basis: self._force(basis.mortality(name, sex), age, basis.end_of_life(name, sex))
+                lambda basis: (
+                    basis.mortality_multiple
+                    * self._force(basis.mortality(name, sex), age, basis.end_of_life(name, sex))
+                )
             )
 
         return xp.total(share * for_sex(sex) for sex, share in self._sexes(life).items())
@@ -224,11 +227,12 @@ class Cohorts:
         ):
             return None
         last_age = self.basis.benefit.retirement_age + self.basis.timing.yearly
+        serving = self.age_reached < last_age
 
         def force(basis: Basis, *, shared: bool) -> AlongCohorts:
             table = basis.mortality("mortality", basis.of.sex)
             table = basis.as_today(table)._replace(law=None) if shared else table
-            return self._force(table, self.age_reached, last_age + 1) * (self.age_reached < last_age)
+            return self._force(table, self.age_reached, last_age + 1) * (basis.mortality_multiple * serving)
 
         return self.by_year(lambda basis: force(basis, shared=False)), self.by_year(
             lambda basis: force(basis, shared=True)

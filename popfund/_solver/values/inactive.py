@@ -71,7 +71,7 @@ def _undated_tranches(cohorts: Cohorts) -> dict[Tranche, Number]:
     part = increases.inactive_share
     if part is None and not is_table(increases.share):
         part = increases.share
-    blend = {1.0: 1.0} if part is None else choices.blend_for(basis.share(part, today))
+    blend = {1.0: 1.0} if part is None else choices.blend_for(basis.share(part, today), basis.increase_shares)
     rest = 1 - xp.total(shares.values())
     return shares | {Tranche(None, node): rest * weight for node, weight in blend.items()}
 

@@ -80,6 +80,9 @@ class Lookups:
     def share(self, share: Share, position: Position) -> Number:
         return self.basis.share(share, position)
 
+    def increase_shares(self) -> list[float]:
+        return self.basis.increase_shares()
+
     def factor(self, rates: Rates, role: str, member: Member) -> AlongCareers:
         table = self.basis.grid(rates, role, self.basis.of.sex).rate
         position = member.position

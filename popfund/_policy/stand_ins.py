@@ -1,0 +1,59 @@
+"""A few members who stand for a plan that is too large to project a second time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from popfund._plan.groups import BASE
+from popfund._plan.plan import Contents
+from popfund._plan.population import Entrants
+from popfund._readers.members.joining import joined
+from popfund._readers.members.records import Members, Needs
+
+MOST_ROWS = 24  # of each status
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, whatever the order of the rows
+
+
+def is_small(plan: Contents) -> bool:
+    return all(len(members) <= MOST_ROWS and members.age_high is None for members in plan.members.values())
+
+
+def stand_ins(plan: Contents, years: int) -> Contents:
+    """A closed plan. The entrants of half these years join today."""
+    members = {status: _sample(rows) for status, rows in plan.members.items()}
+    if (entrants := members.pop("entrants", None)) is not None and plan.shape is None:
+        new = replace(entrants, service=np.zeros(len(entrants)), count=entrants.count * years / 2)
+        members["actives"] = (
+            joined([new, members["actives"]], Needs(sex_may_be_unknown=True)) if "actives" in members else new
+        )
+    settings = plan.settings.model_copy(update={"entrants": Entrants(pattern="closed")})
+    return replace(plan, members=members, settings=settings, terms=plan.terms | {BASE: settings})
+
+
+def _sample(members: Members) -> Members:
+    """Each row's chance is in proportion to its pay or pension. A band gives one member from within it."""
+    count = np.ones(len(members)) if members.count is None else members.count
+    amount = members.amounts.get("salary", members.amounts.get("pension", np.ones(len(members))))
+    if len(members) > MOST_ROWS and (count * amount).any():
+        order = np.argsort(amount, kind="stable")
+        running = np.cumsum((count * amount)[order])
+        each = running[-1] / MOST_ROWS
+        chosen = order[np.searchsorted(running, each * (np.arange(MOST_ROWS) + 0.5))]
+        members, count = members.take(chosen), each / amount[chosen]
+    place = GOLDEN * np.arange(1, len(members) + 1)
+    age, service = members.age, members.service
+    if members.age_high is not None:
+        age = age + (members.age_high - age) * (place % 1)
+    if members.service_high is not None:
+        service = service + (members.service_high - service) * (place * GOLDEN % 1)
+        service = np.clip(age - members.youngest_entry, 0.0, service)
+    return replace(
+        members,
+        age=age,
+        age_high=None,
+        service=service,
+        service_high=None,
+        count=count,
+        ids=None,
+        pay_band=None,
+    )
