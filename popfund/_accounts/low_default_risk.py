@@ -8,7 +8,7 @@ from popfund._arrays.membership import membership
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import INDIVIDUAL, assets, liability
 from popfund._funding.exposures import shifted_liability
-from popfund._funding.statement import policy_contribution
+from popfund._funding.statement import contribution_due
 from popfund._plan.assumptions import Interest
 from popfund._policy.course import method_of
 from popfund._solver.timeline import Timeline
@@ -58,7 +58,7 @@ def _net_cash_flow(calculation: Calculation, funding: Timeline) -> float | None:
     past = calculation.plan.settings.past_year
     if past.contributions is not None and past.benefits is not None:
         return past.contributions - past.benefits - (past.expenses or 0.0)
-    due = policy_contribution(calculation, funding, method_of(calculation.plan))
+    due = contribution_due(calculation)
     if due is None:
         return None
     benefits = sum(funding.series(f"cash/{cause}")[0] for cause in CAUSES)
@@ -66,4 +66,4 @@ def _net_cash_flow(calculation: Calculation, funding: Timeline) -> float | None:
     running_costs = (
         expenses.share_of_benefits * benefits + expenses.share_of_pay * funding.series("base_valued")[0]
     )
-    return due["total"] - benefits - running_costs
+    return due - benefits - running_costs

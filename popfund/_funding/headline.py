@@ -83,6 +83,7 @@ def _demand(timeline: Timeline, method: str, payroll: Array, *, absorbs: bool) -
     normal_cost = rate * payroll
     if method in INDIVIDUAL:
         name = f"coming_cost/{method}"
+        assert timeline.has(name) or not timeline.layout.has_service
         accruing = timeline.members(name) + timeline.first_entrants(name)
         normal_cost = loading(timeline) * accruing + timeline.settings.expenses.share_of_pay * payroll
     absorbed: Number = 0.0
@@ -95,6 +96,8 @@ def _demand(timeline: Timeline, method: str, payroll: Array, *, absorbs: bool) -
 def _under_policy(timeline: Timeline, methods: tuple[str, ...]) -> dict[str, Array]:
     policy = policy_of(timeline.layout.plan) and timeline.settings.policy
     if policy is None or individual(policy.method) not in methods or timeline.years < policy.longest_period:
+        return {}
+    if timeline.layout.has_service and not timeline.has(f"coming_cost/{individual(policy.method)}"):
         return {}
     due = contribution(timeline, policy, policy.method)
     # A method that absorbs the deficit has no liability of its own, so unit credit's stands in.

@@ -75,20 +75,31 @@ def parts(
         for tranche in [drawn for drawn in divided if drawn is None or isinstance(drawn, int)]:
             divided.setdefault(Loaded(tranche), divided[tranche])
     if holdings.balance is not None:
-        divided[BALANCE] = _with_stated_balance(divided[BALANCE], benefit, member, holdings)
+        earned = formula.earned(benefit, member, holdings)
+        balance = earned.balance if earned.account is None else earned.account
+        assert balance is not None
+        divided[BALANCE] = _with_excess(divided[BALANCE], xp.ratio(holdings.balance, balance), member)
     if holdings.pension is None:
         return divided
 
-    by_formula, own = (_pensions(benefit, member, held) for held in (Holdings(), holdings))
-    for drawn, pension in own.items():
-        unloaded = drawn.tranche if isinstance(drawn, Loaded) else drawn
-        if unloaded is not None and holdings.earlier is None:
+    on_retiring = member._replace(final_pay=member.retirement_pay) if on_pay_of_the_day else member
+    # A minimum may hide a shortfall today that counts at exit.
+    terms = benefit if on_pay_of_the_day else benefit.model_copy(update={"minimum_per_year": None})
+    for drawn, pension in _at_exit(benefit, member, holdings).items():
+        tranche, valued = (drawn.tranche, on_retiring) if isinstance(drawn, Loaded) else (drawn, member)
+        if tranche is None and terms.cap is None and terms.minimum_per_year is None:
+            divided[drawn] = _with_excess(divided[drawn], xp.ratio(holdings.pension, pension), member)
             continue
-        excess = (own[unloaded] - by_formula.get(unloaded, 0.0)) / pension_index
-        stated = Part(("stated", unloaded), excess, xp.ratio(pension_index, pension))
-        if on_pay_of_the_day:  # the formula's units earn what the formula gives, whatever a cap does later
-            scale = xp.ratio(by_formula[drawn] + LEAST_UNITS * member.service, pension)
-            divided[drawn] = [stated, *(part._replace(share=part.share * scale) for part in divided[drawn])]
+
+        # A limit can wear the excess away, so each valuation reads it afresh.
+        own, plain = (
+            formula.pension(terms, valued, held).get(tranche, 0.0) for held in (holdings, Holdings())
+        )
+        excess = (own - plain) / pension_index
+        stated = Part(("stated", drawn), excess, xp.ratio(pension_index, pension))
+        if on_pay_of_the_day:  # the formula's units earn what the formula gives, whatever the limit does
+            by_formula = _at_exit(benefit, member, Holdings())[drawn] + LEAST_UNITS * member.service
+            divided[drawn] = [stated, *_scaled(divided[drawn], xp.ratio(by_formula, pension))]
         else:
             counted_twice = [
                 Part((stated.measure, part.measure), excess * part.units, -stated.share * part.share)
@@ -98,29 +109,19 @@ def parts(
     return divided
 
 
-def _pensions(benefit: Benefit, member: Member, holdings: Holdings) -> dict[Drawn, Array]:
-    pensions: dict[Drawn, Array] = {**formula.pension(benefit, member, holdings)}  # type: ignore[dict-item]
-    if formula.has_loads(benefit):
-        for tranche, pension in formula.retirement_pension(benefit, member, holdings).items():
-            pensions[Loaded(tranche)] = pension
-    return pensions
+def _at_exit(benefit: Benefit, member: Member, holdings: Holdings) -> dict[int | Loaded | None, Array]:
+    pensions = list(formula.pension(benefit, member, holdings).items())
+    loaded = formula.retirement_pension(benefit, member, holdings) if formula.has_loads(benefit) else {}
+    return dict([*pensions, *((Loaded(tranche), pension) for tranche, pension in loaded.items())])
 
 
-def _with_stated_balance(
-    by_formula: list[Part], benefit: Benefit, member: Member, holdings: Holdings
-) -> list[Part]:
-    """No rule limits a balance, so its excess is the same share of it at every valuation."""
-    earned = formula.earned(benefit, member, holdings)
-    balance = earned.balance if earned.account is None else earned.account
-    assert holdings.balance is not None
-    assert balance is not None
-    stated = xp.ratio(holdings.balance, balance)
-    rest = [part._replace(share=part.share * (1 - stated)) for part in by_formula]
-    return [_wholly_earned(stated, member), *rest]
+def _with_excess(rest: list[Part], share: Array, member: Member) -> list[Part]:
+    """A share of the award is wholly earned at every valuation, and these parts divide the rest."""
+    return [Part("whole", np.ones_like(member.service), share), *_scaled(rest, 1 - share)]
 
 
-def _wholly_earned(share: Array, member: Member) -> Part:
-    return Part("whole", np.ones_like(member.service), share)
+def _scaled(parts: list[Part], factor: Array) -> list[Part]:
+    return [part._replace(share=part.share * factor) for part in parts]
 
 
 def _evenly(measure: Hashable, units: Array, member: Member) -> list[Part]:
@@ -147,12 +148,11 @@ def _projected(benefit: Benefit, member: Member) -> Parts:
     stepped = [stretch for stretch in career if stretch.tranche is None and not stretch.at_own_rate]
     rising = accrual.rises_by(accrual.accruals(benefit, {}), 1.0)
     level = [stretch._replace(rate=xp.where(rising, 1.0, stretch.rate)) for stretch in stepped]
-    (later,) = _evenly("steps", accrual.shares_earned(level, member.service)[None], member)
-    if not any(stretch.at_own_rate and stretch.tranche is None for stretch in career):
-        return divided | {None: [later]}
-    on_steps = xp.ratio(accrual.shares_earned(stepped, member.service)[None], shares[None])
-    earlier = _wholly_earned(1 - on_steps, member)
-    return divided | {None: [earlier, later._replace(share=later.share * on_steps)]}
+    divided[None] = _evenly("steps", accrual.shares_earned(level, member.service)[None], member)
+    if any(stretch.at_own_rate and stretch.tranche is None for stretch in career):
+        on_steps = xp.ratio(accrual.shares_earned(stepped, member.service)[None], shares[None])
+        divided[None] = _with_excess(divided[None], 1 - on_steps, member)
+    return divided
 
 
 def _traditional(benefit: Benefit, member: Member) -> Parts:

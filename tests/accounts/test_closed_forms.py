@@ -212,9 +212,9 @@ def test_net_interest_on_a_curve_is_at_the_single_rate():
 
 def policy_total(deferred_losses):
     """Unit credit's normal cost and expenses, and the first of ten payments on the smoothed deficit."""
-    cost = (1 + ON_BENEFITS) * per_year_of_service(RATE) / PAY + ON_PAY
+    cost = (1 + ON_BENEFITS) * per_year_of_service(RATE) + ON_PAY * pay_in_year(RATE)
     deficit = (1 + ON_BENEFITS) * unit_credit(RATE) - (2e5 + deferred_losses)
-    return cost * pay_in_year(RATE) + deficit / sum((1 + RATE) ** -year for year in range(10))
+    return cost + deficit / sum((1 + RATE) ** -year for year in range(10))
 
 
 POLICY = {

@@ -216,18 +216,20 @@ class Active(Career):
         least = self.benefit["minimum_per_year"] * (self.s + more) + np.maximum(held.excess.get(PLAN, 0), 0)
         return parts | {PLAN: parts[PLAN] + np.maximum(least - sum(parts.values()), 0)}
 
-    def valued(self, held, with_cash=False):
+    def valued(self, held, with_cash=False, beyond=None):
+        """`beyond` is the part of the pension that is wholly earned, where that is not the excess."""
         benefit = self.benefit
         earned = self.earned(held)
         saved = self.saved + held.excess.get("balance", 0)
         account = (benefit["accrual"] * self.revalued + held.excess.get("account", 0)) * self.has_account
+        beyond = held.excess.get(PLAN, 0) if beyond is None else beyond
         stated = {
-            PLAN: ratio(held.excess.get(PLAN, 0), earned[PLAN]),
+            PLAN: ratio(beyond, earned[PLAN]),
             "balance": ratio(held.excess.get("account", 0), account)
             + ratio(held.excess.get("balance", 0), saved),
         }
         loaded = self.earned(held, benefit.get("service_load", 0), self.loaded)
-        stated["loaded", PLAN] = ratio(held.excess.get(PLAN, 0), loaded[PLAN])
+        stated["loaded", PLAN] = ratio(beyond, loaded[PLAN])
         valued = Valued(self, stated, with_cash)
 
         def retire(cause, parts, people, factor, start=None, in_drop=False):
@@ -335,6 +337,11 @@ class Active(Career):
             )
         return base
 
+    def beyond_formula(self):
+        """What today's pension has beyond the formula, revalued. A minimum may hide a shortfall."""
+        own, plain = (self.earned(held)[PLAN] for held in (self.held, Held(self.held.earlier, {})))
+        return (own - plain)[1, self.today] * self.revaluation
+
     def units(self, method):
         """By source: what divides an award between past and future service."""
         held = self.held
@@ -344,7 +351,7 @@ class Active(Career):
             shares = shares_of_pay(self.benefit, self.s, held.earlier, level=True)
             return shares | {("loaded", part): share for part, share in shares.items()} | {"balance": self.s}
         plain, loaded = (
-            parts | {PLAN: parts[PLAN] - held.excess.get(PLAN, 0)}
+            parts | {PLAN: parts[PLAN] - self.beyond_formula()}
             for parts in (self.earned(held), self.earned(held, final=self.loaded))
         )
         return (
@@ -365,6 +372,9 @@ class Active(Career):
         figures["entry_age_normal_cost"] = rate * salary * self.serving[today]
         claims = ratio(valued.by_source["insured"][0], self.lives)
         for method in ("unit_credit", "traditional_unit_credit"):
+            on_final_pay = self.benefit["formula"] == "final_salary"
+            if method != "unit_credit" and on_final_pay and "minimum_per_year" in self.benefit:
+                valued = self.valued(self.held, with_cash, self.beyond_formula())
             liability = (valued.by_source["stated"] * self.future).sum()
             cost = (1.5 * claims[today] - 0.5 * claims[today + 1]) * self.lives[today] / STEP
             for source, units in self.units(method).items():

@@ -3,8 +3,8 @@
 import pytest
 
 import popfund
+from popfund._plan import moves
 from popfund._plan.plan import contents
-from popfund._plan.prices import inflation_lever
 
 LINKED = {
     "economy.inflation": 0.03,
@@ -36,7 +36,7 @@ def test_a_stated_rate_is_used_except_by_a_group_with_a_rule_of_its_own():
 
 def test_the_lever_keeps_real_pay_growth_and_moves_a_stated_rate_with_its_rule():
     stated = contents(plan(LINKED | {"economy.pension_increases": 0.013, "economy.salary_growth": 0.04}))
-    assert inflation_lever(stated, 0.036) == pytest.approx(
+    assert moves.keys_for(stated, moves.inflation(0.006)) == pytest.approx(
         {
             "economy.inflation": 0.036,
             "economy.salary_growth": 1.04 * 1.036 / 1.03 - 1,

@@ -184,13 +184,14 @@ def test_no_payment_is_negative(balance, stated, steps):
         assert paid.min() > -1e-9 * projection.benefits_paid.max(), cause
 
 
-def test_a_stated_pension_below_its_earlier_tranche_gets_a_warning():
+def test_a_stated_pension_below_its_earlier_tranche_is_all_in_that_tranche():
     changes = {
         "benefit.earlier_service": [{"before": date(2025, 1, 1), "pension_increases": 0.0}],
         "members.actives": actives(age=[65.0], accrued_pension=5e3),
     }
-    warnings = popfund.project(small_plan(1, changes), years=40).warnings
-    assert any("late payments can be negative" in warning for warning in warnings)
+    level = {"economy.pension_increases": 0.0, "members": {"pensioners": {"age": [65.0], "pension": [5e3]}}}
+    paid, expected = (popfund.project(small_plan(1, way), years=40).benefits_paid for way in (changes, level))
+    np.testing.assert_allclose(paid, expected, rtol=1e-6)
 
 
 @both_steps

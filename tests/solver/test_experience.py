@@ -43,11 +43,12 @@ def test_contributions_and_the_fund_still_pay_for_the_benefits(name):
         popfund.compare(plan, years=years, amortization_years=1).paths,
     )
     growth = np.where((np.arange(years) == 2) & ("crash" in name), 0.8, 1.06)
-    discount = np.sqrt(growth) / np.cumprod(growth)
+    # Flows are valued at the year's start at the valuation rate, and the fund then earns the year's return.
+    discount = growth / np.sqrt(1.06) / np.cumprod(growth)
     assert benefits @ discount != pytest.approx(
         popfund.project(rich_plan(), years=years).benefits_paid @ discount, rel=5e-3
     )
-    owed = benefits @ (discount * growth ** (1 / 24))  # monthly in advance, so half a month before mid-year
+    owed = benefits @ (discount * 1.06 ** (1 / 24))  # monthly in advance, so half a month before mid-year
     for method, path in paths.items():
         assert 2e6 + path["contributions_paid"] @ discount == pytest.approx(owed, rel=5e-4), method
         assert abs(path["fund"][-1]) < 1e-4 * path["fund"].max(), method

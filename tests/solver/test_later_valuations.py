@@ -38,15 +38,8 @@ def test_liabilities_roll_forward_with_no_gain_or_loss(name, steps):
         np.testing.assert_allclose(np.diff(liability), cost - paid, atol=1e-5 * liability[0], err_msg=method)
 
 
-RATE_MOVES = pytest.mark.xfail(
-    strict=True, reason="a restated pension moves the entry age rate, by 2e-4 here"
-)
-
-
 @both_steps
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[RATE_MOVES] * ("holdings" in name)) for name in PROVISIONS]
-)
+@pytest.mark.parametrize("name", PROVISIONS)
 def test_a_stress_too_small_to_matter_leaves_later_liabilities_alone(name, steps):
     """They are then valued afresh each year, and not rolled forward."""
     plan = small_plan(2, PROVISIONS[name], steps)
