@@ -263,6 +263,7 @@ def _funding_period(trial: Trial) -> float | None:
     """The years until the statutory rate has cleared the deficit for good, with the fund earning as assumed.
 
     The deficit is on the funded ratio's liability, so entrants bring their benefits along with their pay.
+    Ratchets move as they would on that path. Increases are otherwise as assumed.
     """
     policy = trial.policy
     if policy.statutory_rate is None:
@@ -270,7 +271,9 @@ def _funding_period(trial: Trial) -> float | None:
     long_run = replace(
         steady_trial(trial.projected.future, policy, LONGEST_FUNDING),
         projected=trial.projected.over(LONGEST_FUNDING),
-        sharing=trial.sharing,
+        sharing={
+            group: rules.model_copy(update={"increases": None}) for group, rules in trial.sharing.items()
+        },
     )
     year = long_run.design.years
     outcome = long_run.run(long_run.events(Scenario(1 / year.discounting[:-1, None] - 1)))
@@ -279,8 +282,8 @@ def _funding_period(trial: Trial) -> float | None:
     fund = outcome.fund[:, 0] * year.discount + start - trial.projected.assets
     deficit = outcome.liability[:, 0] * year.discount - fund
     negligible = 1e-6 * np.abs(year.demand.outgo).sum()
-    if any(rules.ratchets or rules.increases for rules in trial.sharing.values()):
-        # Such rules ease off once the fund has caught up, so it may hover there without staying ahead.
+    if any(rules.ratchets for rules in trial.sharing.values()):
+        # They ease off once the fund has caught up, so it may hover there without staying ahead.
         caught_up = np.flatnonzero((deficit[:-1] > negligible) & (deficit[1:] <= negligible))
         deficit = deficit[: caught_up[0] + 2] if len(caught_up) else deficit
     if fund[: len(deficit)].min() < min(start, 0.0) - negligible:

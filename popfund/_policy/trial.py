@@ -48,7 +48,8 @@ class Trial:
     def by_cohort(self) -> bool:
         """Whether members' amounts can differ from the projection's."""
         _, *on_members = self.scenario(slice(0, 1))
-        return self.projected.moves_increases or any(source is not None for source in on_members)
+        moves_increases = any(self.sharing[group].moves_increases for group in self.projected.groups)
+        return moves_increases or any(source is not None for source in on_members)
 
     @cached_property
     def design(self) -> Design:

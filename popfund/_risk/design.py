@@ -89,10 +89,6 @@ class Projected:
         discount = self.due.discount[: self.valuations]
         return -1e-9 * np.abs(self.due.target[: self.valuations] * discount).max() / discount
 
-    @property
-    def moves_increases(self) -> bool:
-        return any(self.plan.sharing[group].moves_increases for group in self.groups)
-
     @cached_property
     def members(self) -> tuple[Membership, MembersYear]:
         rates = () if self.trial_increases is None else self.trial_increases

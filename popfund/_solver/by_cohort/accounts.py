@@ -36,10 +36,12 @@ def accounts(pensions: Pensions, awarded: Awarded, years: int) -> dict[str, np.n
         }
         books.start(at_once, source)
     books.follow_pensions()
+    cohorts = pensions.cohorts
+    usual_gap = np.array(cohorts.basis.spouse_gap)
     totals = {}
     for holding, fields in books.entries.items():
-        older_by = _older_by(holding, pensions.cohorts.spouse_gap.reshape(-1, 1))
-        by_cohort = {name: gathered(pensions.cohorts, each, years, older_by) for name, each in fields.items()}
+        older_by = _older_by(holding, cohorts.spouse_gap.reshape(-1, 1)) - _older_by(holding, usual_gap)
+        by_cohort = {name: gathered(cohorts, each, years, older_by) for name, each in fields.items()}
         totals[holding.name] = packed(Account, by_cohort)
     return totals
 
