@@ -8,8 +8,8 @@ import polars as pl
 from systems import published_results, real
 
 import popfund
-from popfund._accounts.crossover import Crossover, crossover
-from popfund._accounts.roll_forward import interest
+from popfund._accounts.fund import interest
+from popfund._accounts.gasb67 import Crossover, crossover
 
 Row = tuple[str, float, float]  # what, ours, theirs
 # A multiple of Texas's employer contributions -> the first unfunded year, present value and single rate

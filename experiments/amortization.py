@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from systems import published_results
 
-from popfund._funding.amortization import funding_period, level_payments
+from popfund._funding.fund import funding_period, level_payments
 
 
 def texas_periods(folder: Path) -> list[tuple[float, float, float]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from popfund._display.charts import Chart, drawn
-from popfund._display.listing import GENERAL
+from popfund._display.styles import GENERAL
 from popfund._policy.long_run import best_period, deviations
 
 

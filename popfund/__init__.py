@@ -11,81 +11,41 @@ from popfund._errors import InputError, NoSolutionError
 from popfund._version import __version__
 
 if TYPE_CHECKING:
-    from popfund._accounts.measures import measures
-    from popfund._accounts.reconcile import reconcile
-    from popfund._catalogue import tables
-    from popfund._examples import example
-    from popfund._funding.check import check
-    from popfund._funding.compare import compare
-    from popfund._funding.project import project
-    from popfund._funding.sensitivity import sensitivity
-    from popfund._funding.trace import trace
-    from popfund._funding.value import value
-    from popfund._options.options import options
-    from popfund._page.explore import explore
-    from popfund._plan.plan import Plan
-    from popfund._policy.long_run import policy
-    from popfund._policy.model import model
-    from popfund._policy.simulate import simulate
-    from popfund._policy.smooth import smooth
-    from popfund._report.report import report
-    from popfund._results.comparison import Comparison
-    from popfund._results.inspection import Inspection
-    from popfund._results.long_run import LongRun
-    from popfund._results.measures import Measures
-    from popfund._results.options import Options
-    from popfund._results.projection import Projection
-    from popfund._results.reconciliation import Reconciliation
-    from popfund._results.sensitivity import Sensitivity
-    from popfund._results.simulation import Simulation
-    from popfund._results.smoothing import Smoothing
-    from popfund._results.sweep import Sweep
-    from popfund._results.tables import Matches, ShownTable
-    from popfund._results.trace import Trace
-    from popfund._results.valuation import Valuation
-    from popfund._starter.init import init
-    from popfund._sweep.sweep import sweep
-
-__all__ = [
-    "Comparison",
-    "InputError",
-    "Inspection",
-    "LongRun",
-    "Matches",
-    "Measures",
-    "NoSolutionError",
-    "Options",
-    "Plan",
-    "Projection",
-    "Reconciliation",
-    "Sensitivity",
-    "ShownTable",
-    "Simulation",
-    "Smoothing",
-    "Sweep",
-    "Trace",
-    "Valuation",
-    "__version__",
-    "check",
-    "compare",
-    "example",
-    "explore",
-    "init",
-    "measures",
-    "model",
-    "options",
-    "policy",
-    "project",
-    "reconcile",
-    "report",
-    "sensitivity",
-    "simulate",
-    "smooth",
-    "sweep",
-    "tables",
-    "trace",
-    "value",
-]
+    from popfund._accounts.measures import measures as measures
+    from popfund._accounts.reconcile import reconcile as reconcile
+    from popfund._catalogue import tables as tables
+    from popfund._examples import example as example
+    from popfund._funding.check import check as check
+    from popfund._funding.compare import compare as compare
+    from popfund._funding.project import project as project
+    from popfund._funding.sensitivity import sensitivity as sensitivity
+    from popfund._funding.trace import trace as trace
+    from popfund._funding.value import value as value
+    from popfund._options.options import options as options
+    from popfund._page.explore import explore as explore
+    from popfund._plan.plan import Plan as Plan
+    from popfund._policy.long_run import policy as policy
+    from popfund._policy.model import model as model
+    from popfund._policy.simulate import simulate as simulate
+    from popfund._policy.smooth import smooth as smooth
+    from popfund._report.report import report as report
+    from popfund._results.comparison import Comparison as Comparison
+    from popfund._results.inspection import Inspection as Inspection
+    from popfund._results.long_run import LongRun as LongRun
+    from popfund._results.measures import Measures as Measures
+    from popfund._results.options import Options as Options
+    from popfund._results.projection import Projection as Projection
+    from popfund._results.reconciliation import Reconciliation as Reconciliation
+    from popfund._results.sensitivity import Sensitivity as Sensitivity
+    from popfund._results.simulation import Simulation as Simulation
+    from popfund._results.smoothing import Smoothing as Smoothing
+    from popfund._results.sweep import Sweep as Sweep
+    from popfund._results.tables import Matches as Matches
+    from popfund._results.tables import ShownTable as ShownTable
+    from popfund._results.trace import Trace as Trace
+    from popfund._results.valuation import Valuation as Valuation
+    from popfund._starter.init import init as init
+    from popfund._sweep.sweep import sweep as sweep
 
 _HOMES = {
     "Comparison": "_results.comparison",
@@ -124,6 +84,7 @@ _HOMES = {
     "trace": "_funding.trace",
     "value": "_funding.value",
 }
+__all__ = ["InputError", "NoSolutionError", "__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
@@ -133,4 +94,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return sorted(__all__)

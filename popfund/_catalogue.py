@@ -14,9 +14,8 @@ from popfund._rates.dense import OLDEST_LAST_AGE
 from popfund._readers.document import validated, with_keys
 from popfund._readers.files import Files
 from popfund._readers.rates import soa
-from popfund._readers.rates.rate_table import RateTable
+from popfund._readers.rates.rate_table import RateTable, TableSource
 from popfund._readers.rates.reader import read_rates
-from popfund._readers.rates.source import TableSource
 from popfund._results.tables import Matches, ShownTable
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xml", ".xls", ".xlsx", ".parquet")

@@ -1,6 +1,8 @@
-"""Sizes past which input is refused. All are well above real use."""
+"""Sizes past which input is refused, all well above real use, and checks on arguments."""
 
-from popfund._errors import InputError
+from numbers import Real
+
+from popfund._errors import InputError, brief, percent_slip
 
 ROWS = 20_000_000
 COLUMNS = 2_000
@@ -23,3 +25,20 @@ CELLS_PER_YEAR = 8
 def check_count(name: str, value: int, most: int, least: int = 1) -> None:
     if isinstance(value, bool | str) or value != int(value) or not least <= value <= most:
         raise InputError(f"{name}: found {value}; allowed: a whole number from {least} to {most:,}")
+
+
+def within(name: str, value: float, low: float, high: float, *, high_allowed: bool = True) -> None:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not low <= value <= high
+        or (value == high and not high_allowed)
+    ):
+        allowed = f"a number from {low:g} to {'' if high_allowed else 'below '}{high:g}"
+        raise InputError(f"{name}: found {brief(value)}; allowed: {allowed}")
+
+
+def checked_rate(name: str, value: float, low: float = -0.99, likely: float = 0.3) -> list[str]:
+    """Raises for an impossible rate, and returns a warning for an unlikely one."""
+    within(name, value, low, 20)
+    return [percent_slip(name, value)] if abs(value) > likely else []

@@ -1,12 +1,16 @@
-"""Says how far long work has got, on the `popfund` logger."""
+"""Runs long work side by side, and says how far it has got on the `popfund` logger."""
 
 import logging
+import os
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
+Done = TypeVar("Done")
 QUIET_SECONDS = 4.0
 
 
@@ -41,3 +45,17 @@ def reporting(items: Iterable[T], what: str) -> Iterator[T]:
     for item in items:
         yield item
         _count.step(what)
+
+
+def in_threads(work: Callable[[T], Done], jobs: Sequence[T], doing: str, most: int = 4) -> Iterator[Done]:
+    """In order, and with few results waiting at a time. `most` limits the threads, and so the memory."""
+    threads = min(os.cpu_count() or 1, most)
+    ahead = 4 * threads
+    with ThreadPoolExecutor(threads) as pool:
+        running = deque(pool.submit(work, job) for job in jobs[:ahead])
+        try:
+            for place in reporting(range(len(jobs)), doing):
+                yield running.popleft().result()
+                running.extend(pool.submit(work, job) for job in jobs[place + ahead :][:1])
+        finally:
+            pool.shutdown(cancel_futures=True)

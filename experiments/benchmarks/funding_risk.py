@@ -12,7 +12,6 @@ from measure import agree, apart, fastest, verdict
 from whole_process import IMPORT_JAX, POPFUND, beside
 
 import popfund
-from popfund._funding.loops import mapped
 from popfund._plan.plan import contents
 from popfund._policy.course import future_for
 from popfund._policy.simulate import trial_of
@@ -20,6 +19,7 @@ from popfund._policy.trial import COHORT_PATHS
 from popfund._risk import members
 from popfund._risk.paths import outcomes
 from popfund._risk.scenarios import batches
+from popfund._solver.compiled.loops import mapped
 
 PATHS, YEARS, AVERAGING, AMORTIZATION, VOLATILITY, CORRIDOR = 100_000, 100, 5, 15, 0.11, 0.2
 POLICY = {

@@ -13,7 +13,7 @@ from measure import verdict
 
 import popfund
 from popfund._cli.main import keep_freed_memory
-from popfund._page.serving import serving
+from popfund._page.server import serving
 from popfund._page.what_if import WhatIf
 
 PAUSE = 0.15  # seconds that the browser waits for a control to come to rest

@@ -2,12 +2,16 @@
 
 from typing import NamedTuple
 
-from popfund._accounts.roll_forward import interest
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE, assets, loading
 from popfund._funding.statement import contribution_due
 from popfund._plan.plan import Contents
 from popfund._solver.timeline import Timeline
+
+
+def interest(rate: float, opening: float, mid_year: float = 0.0, *, simple: bool = False) -> float:
+    """Many actuaries take `simple` interest for the half year."""
+    return opening * rate + mid_year * (rate / 2 if simple else (1 + rate) ** 0.5 - 1)
 
 
 class FundAccount(NamedTuple):

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from popfund._accounts.crossover import Crossover, crossover
 from popfund._accounts.repricing import repriced_liability
 from popfund._algebra import Array
 from popfund._arrays.basis import forward_force
-from popfund._display.listing import percentage
+from popfund._display.styles import percentage
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, loading
+from popfund._funding.fund import rolled_forward
 from popfund._funding.revaluation import Future, look_ahead
 from popfund._plan.measures import Gasb67
 from popfund._plan.plan import Contents
@@ -24,6 +24,7 @@ from popfund._solver.values.wanted import Wanted
 
 HORIZON = 130  # years, within which today's members have all been paid
 POINT = 0.01
+NEGLIGIBLE = 1e-5  # of the value of all benefits
 
 
 class Flows(NamedTuple):
@@ -32,6 +33,24 @@ class Flows(NamedTuple):
     contributions: NDArray[np.float64]
     benefits: NDArray[np.float64]
     expenses: NDArray[np.float64]
+
+
+class Crossover(NamedTuple):
+    fund: NDArray[np.float64]  # at the start of each year
+    unfunded: NDArray[np.bool_]  # whether each year's benefits are discounted at the bond rate
+    present_value: float
+    single_rate: float
+
+    @property
+    def first_unfunded_year(self) -> int | None:
+        """Counting from 1."""
+        return int(self.unfunded.argmax()) + 1 if self.unfunded.any() else None
+
+    @property
+    def recovery_year(self) -> int | None:
+        """The first funded year after one that is not."""
+        recovered = np.logical_or.accumulate(self.unfunded) & ~self.unfunded
+        return int(recovered.argmax()) + 1 if recovered.any() else None
 
 
 def gasb67(calculation: Calculation, terms: Gasb67) -> dict[str, Any]:
@@ -135,3 +154,34 @@ def _projection(flows: Flows, test: Crossover) -> dict[str, NDArray[np.number]]:
         "fund": np.maximum(test.fund[:years], 0),
         **{name: amounts[:years] for name, amounts in flows._asdict().items()},
     }
+
+
+def crossover(
+    assets: float,
+    net_inflow: NDArray[np.float64],
+    benefits: NDArray[np.float64],
+    rate: float,
+    bond_rate: float,
+) -> Crossover:
+    """Flows fall mid-year. Each year, tested alone, is funded if its opening fund covers its benefits."""
+    from scipy.optimize import brentq
+
+    years = np.arange(len(benefits))
+
+    def discounted(amounts: NDArray[np.float64], rates: float | NDArray[np.float64]) -> NDArray[np.float64]:
+        return amounts * (1 + rates) ** -(years + 0.5)
+
+    fund_today = np.asarray(rolled_forward(assets, discounted(net_inflow, rate), 1.0))
+    fund = fund_today * (1 + rate) ** np.arange(len(fund_today))
+    still_to_pay = np.cumsum(discounted(benefits, rate)[::-1])[::-1]
+    # A plan funded exactly spends its last dollar on its last member, which is not running out.
+    pays_them_all = fund_today[:-1] >= still_to_pay - NEGLIGIBLE * still_to_pay[0]
+    unfunded = (fund[:-1] < benefits) & ~pays_them_all
+    blended = float(discounted(benefits, np.where(unfunded, bond_rate, rate)).sum())
+    if not benefits[unfunded].any():
+        return Crossover(fund, np.zeros_like(unfunded), blended, rate)
+    low, high = sorted((rate, bond_rate))
+    single = brentq(
+        lambda trial: float(discounted(benefits, trial).sum()) - blended, low - 1e-6, high + 1e-6, xtol=1e-14
+    )
+    return Crossover(fund, unfunded, blended, float(single))

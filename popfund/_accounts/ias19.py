@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from popfund._accounts.fund import interest
 from popfund._accounts.repricing import at_interest, repriced
-from popfund._accounts.roll_forward import interest
 from popfund._arrays.basis import MORTALITY, Assumptions
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import assets, liability

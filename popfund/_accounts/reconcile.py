@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from popfund._accounts import movement
 from popfund._accounts.changes import Step, steps
-from popfund._accounts.fund import FundAccount, fund_account
+from popfund._accounts.fund import FundAccount, fund_account, interest
 from popfund._accounts.lives import Lives, has_ids, matched, valued
 from popfund._accounts.records import as_recorded
-from popfund._accounts.roll_forward import interest
 from popfund._accounts.sources import attribute
 from popfund._errors import InputError, nearest
 from popfund._funding.calculation import Calculation, warn

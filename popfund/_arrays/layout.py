@@ -8,8 +8,7 @@ import numpy as np
 from popfund._arrays.basis import Basis
 from popfund._arrays.classes import Class, Kind, Sorter, shares
 from popfund._arrays.densities import Densities
-from popfund._arrays.generations import HEADCOUNT_YEARS, Generation
-from popfund._arrays.hiring import Hiring
+from popfund._arrays.hiring import HEADCOUNT_YEARS, Generation, Hiring
 from popfund._arrays.inactive_terms import with_dated_pensions
 from popfund._arrays.lives import SERVING, Batch, Extent, Part
 from popfund._arrays.pieces import occupied_lives, pieces
@@ -74,11 +73,6 @@ class Layout:
                 by_class = extents.setdefault(part.status, {})
                 by_class[part.of] = by_class.get(part.of, allocation.extent).joined(allocation.extent)
         return extents
-
-    @property
-    def has_service(self) -> bool:
-        """Whether there are any actives or entrants to charge a contribution on."""
-        return any(status in SERVING for status in self.extents)
 
     @property
     def generational(self) -> bool:

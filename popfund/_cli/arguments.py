@@ -1,5 +1,6 @@
 """Arguments that several commands share, and how a result is delivered."""
 
+import inspect
 import io
 import json
 import sys
@@ -25,6 +26,9 @@ Vary = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .csv or .xlsx file.")
+]
+Solve = Annotated[
+    str | None, typer.Option(metavar="KEY", help="Find the value of this key that meets --for.")
 ]
 Rate = Annotated[str, typer.Option(metavar="I", help="The yearly valuation rate, such as 0.07 or 7%.")]
 
@@ -72,12 +76,14 @@ def load(plan: Path, changes: list[str] | None) -> Any:
     return Plan(plan, settings(changes))
 
 
-def check_output(*outputs: Path | None) -> None:
-    """Before the work, so that a long run does not end in a refusal."""
+def check_output(path: Path | None, flag: str = "", output: Path | None = None) -> None:
+    """Before the work, so that a long run does not end in a refusal. `flag` names a second file."""
     from popfund._display.output import check_target
 
-    for output in filter(None, outputs):
-        check_target(output, (".csv", ".xlsx"), ())
+    if path is not None:
+        check_target(path, (".csv", ".xlsx"), ())
+    if path and output and path.resolve() == output.resolve():
+        raise InputError(f"{output}: {flag} and --output need different files")
 
 
 def show(text: object, end: str = "\n") -> None:
@@ -110,3 +116,22 @@ def deliver(work: Callable[[], Any], as_json: bool, output: Path | None) -> None
         print_json(result.to_dict())
     elif output is None:
         show(result)
+
+
+def delivered(command: Callable[..., Any]) -> Callable[..., None]:
+    """A command that returns a result gains --json and --output, which say what becomes of it.
+
+    It is told the output only if it has an argument of that name.
+    """
+    own = inspect.signature(command).parameters
+
+    def run(*, as_json: AsJson = False, output: Output = None, **arguments: Any) -> None:
+        told = {"output": output} if "output" in own else {}
+        deliver(lambda: command(**arguments, **told), as_json, output)
+
+    *added, _ = inspect.signature(run).parameters.values()
+    parameters = [*(parameter for name, parameter in own.items() if name != "output"), *added]
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

@@ -14,7 +14,6 @@ import typer
 
 from popfund._cli import with_plan, without_plan
 from popfund._cli.arguments import show
-from popfund._cli.explore import explore
 from popfund._errors import InputError, printable
 from popfund._version import __version__
 
@@ -43,7 +42,7 @@ for command in (
     without_plan.options,
     without_plan.tables,
     with_plan.report,
-    explore,
+    with_plan.explore,
 ):
     app.command()(command)
 

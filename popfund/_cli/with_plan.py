@@ -11,9 +11,11 @@ from popfund._cli.arguments import (
     Changes,
     Output,
     PlanFile,
+    Solve,
     Vary,
     check_output,
     deliver,
+    delivered,
     load,
     numbers,
     print_json,
@@ -23,11 +25,13 @@ from popfund._cli.arguments import (
 )
 
 
-def check(plan: PlanFile, changes: Changes = None, as_json: AsJson = False, output: Output = None) -> None:
+@delivered
+def check(plan: PlanFile, changes: Changes = None) -> object:
     """Show how every file was read, and solve nothing."""
-    deliver(lambda: popfund.check(load(plan, changes)), as_json, output)
+    return popfund.check(load(plan, changes))
 
 
+@delivered
 def value(
     plan: PlanFile,
     method: Annotated[
@@ -37,34 +41,26 @@ def value(
         Path | None,
         typer.Option(metavar="FILE", help="Write each member's own values to a .csv or .xlsx file."),
     ] = None,
-    solve: Annotated[
-        str | None, typer.Option(metavar="KEY", help="Find the value of this key that meets --for.")
-    ] = None,
+    solve: Solve = None,
     target: Annotated[
         str | None, typer.Option("--for", metavar="OUTPUT=VALUE", help="Such as standard_contribution=0.12.")
     ] = None,
     changes: Changes = None,
-    as_json: AsJson = False,
     output: Output = None,
-) -> None:
+) -> object:
     """Find the contribution that balances the equation of value."""
-
-    def work() -> Any:
-        check_output(members)
-        if members and output and members.resolve() == output.resolve():
-            raise popfund.InputError(f"{output}: --members and --output need different files")
-        aim = None if target is None else settings([target], "--for")
-        result = popfund.value(
-            load(plan, changes), members=members is not None, solve=solve, target=aim, method=method
-        )
-        if members is not None:
-            result.write_members(members)
-            wrote(members)
-        return result
-
-    deliver(work, as_json, output)
+    check_output(members, "--members", output)
+    aim = None if target is None else settings([target], "--for")
+    result = popfund.value(
+        load(plan, changes), members=members is not None, solve=solve, target=aim, method=method
+    )
+    if members is not None:
+        result.write_members(members)
+        wrote(members)
+    return result
 
 
+@delivered
 def trace(
     plan: PlanFile,
     member: Annotated[
@@ -75,18 +71,18 @@ def trace(
         ),
     ],
     changes: Changes = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Follow one member through the valuation, year by year."""
-    deliver(lambda: popfund.trace(load(plan, changes), member), as_json, output)
+    return popfund.trace(load(plan, changes), member)
 
 
-def measures(plan: PlanFile, changes: Changes = None, as_json: AsJson = False, output: Output = None) -> None:
+@delivered
+def measures(plan: PlanFile, changes: Changes = None) -> object:
     """Work out the GASB 67, low-default-risk and IAS 19 figures that [measures] asks for."""
-    deliver(lambda: popfund.measures(load(plan, changes)), as_json, output)
+    return popfund.measures(load(plan, changes))
 
 
+@delivered
 def reconcile(
     last: Annotated[Path, typer.Argument(metavar="LAST", help="Last year's plan file.")],
     this: Annotated[Path, typer.Argument(metavar="THIS", help="This year's, which --set changes.")],
@@ -95,24 +91,22 @@ def reconcile(
         typer.Option(metavar="NAME", help="The cost method.", show_default="the policy's, or unit_credit"),
     ] = None,
     changes: Changes = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Explain why the deficit moved in a year."""
-    deliver(lambda: popfund.reconcile(last, load(this, changes), method=method), as_json, output)
+    return popfund.reconcile(last, load(this, changes), method=method)
 
 
+@delivered
 def project(
     plan: PlanFile,
     years: Annotated[int, typer.Option(help="How many years.")] = 50,
     changes: Changes = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Project members, benefits, contributions and the fund."""
-    deliver(lambda: popfund.project(load(plan, changes), years=years), as_json, output)
+    return popfund.project(load(plan, changes), years=years)
 
 
+@delivered
 def compare(
     plan: PlanFile,
     years: Annotated[
@@ -122,17 +116,12 @@ def compare(
         int | None, typer.Option(help="On those paths, pay off a deficit over this period.")
     ] = None,
     changes: Changes = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Set the cost methods side by side."""
-    deliver(
-        lambda: popfund.compare(load(plan, changes), years=years, amortization_years=amortization_years),
-        as_json,
-        output,
-    )
+    return popfund.compare(load(plan, changes), years=years, amortization_years=amortization_years)
 
 
+@delivered
 def sensitivity(
     plan: PlanFile,
     wrt: Annotated[
@@ -142,11 +131,9 @@ def sensitivity(
         int | None, typer.Option(help="Also differentiate the paths for this many years.")
     ] = None,
     changes: Changes = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Work out exact derivatives, and rank what moves the answer."""
-    deliver(lambda: popfund.sensitivity(load(plan, changes), wrt=wrt, years=years), as_json, output)
+    return popfund.sensitivity(load(plan, changes), wrt=wrt, years=years)
 
 
 def sweep(
@@ -207,6 +194,7 @@ def sweep(
         journal.unlink(missing_ok=True)
 
 
+@delivered
 def simulate(
     plan: PlanFile,
     years: Annotated[
@@ -227,40 +215,31 @@ def simulate(
     by_path: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every path's results to a .csv or .xlsx file.")
     ] = None,
-    solve: Annotated[
-        str | None, typer.Option(metavar="KEY", help="Find the value of this key that meets --for.")
-    ] = None,
+    solve: Solve = None,
     target: Annotated[
         str | None, typer.Option("--for", metavar="RESULT=TARGET", help="Such as chance_below=0.1.")
     ] = None,
     changes: Changes = None,
-    as_json: AsJson = False,
     output: Output = None,
-) -> None:
+) -> object:
     """Run the plan's funding policy on random or given paths, and show who bears the risk."""
-
-    def work() -> Any:
-        check_output(by_path)
-        if by_path and output and by_path.resolve() == output.resolve():
-            raise popfund.InputError(f"{output}: --by-path and --output need different files")
-        stated = load(plan, changes)
-        result = popfund.simulate(
-            stated,
-            years=years,
-            paths=paths,
-            seed=seed,
-            rank=rank,
-            against=_other_design(stated, against, changes) if against else None,
-            by_path=by_path is not None,
-            solve=solve,
-            target=None if target is None else settings([target], "--for"),
-        )
-        if by_path is not None:
-            result.write_paths(by_path)
-            wrote(by_path)
-        return result
-
-    deliver(work, as_json, output)
+    check_output(by_path, "--by-path", output)
+    stated = load(plan, changes)
+    result = popfund.simulate(
+        stated,
+        years=years,
+        paths=paths,
+        seed=seed,
+        rank=rank,
+        against=_other_design(stated, against, changes) if against else None,
+        by_path=by_path is not None,
+        solve=solve,
+        target=None if target is None else settings([target], "--for"),
+    )
+    if by_path is not None:
+        result.write_paths(by_path)
+        wrote(by_path)
+    return result
 
 
 def _other_design(plan: "popfund.Plan", against: list[str], changes: list[str] | None) -> "popfund.Plan":
@@ -289,3 +268,13 @@ def report(
     wrote(path)
     if as_json:
         print_json({"file": str(path)})
+
+
+def explore(
+    plan: PlanFile,
+    port: Annotated[int, typer.Option(help="The port to listen on.", show_default="any that is free")] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
+    changes: Changes = None,
+) -> None:
+    """Open a live page for what-if questions."""
+    popfund.explore(plan, changes=settings(changes), port=port, browser=not no_browser)

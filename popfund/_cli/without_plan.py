@@ -1,7 +1,7 @@
 """Commands that need no plan."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -9,10 +9,9 @@ import popfund
 from popfund._cli.arguments import (
     AsJson,
     Changes,
-    Output,
     Rate,
     Vary,
-    deliver,
+    delivered,
     number,
     print_json,
     settings,
@@ -74,6 +73,7 @@ def init(
         show(text, end="")
 
 
+@delivered
 def smooth(
     history: Annotated[
         Path,
@@ -95,27 +95,23 @@ def smooth(
         Literal["start", "middle", "end"], typer.Option(help="When in the year cash flows fall.")
     ] = "start",
     changes: FileSettings = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Turn market values into actuarial values of assets."""
     from popfund._readers.document import with_keys
 
-    def work() -> Any:
-        source = with_keys({"file": str(history)}, settings(changes))
-        return popfund.smooth(
-            source,
-            rate=number(rate),
-            years=years,
-            weight=weight,
-            method=method,
-            corridor=number(corridor),
-            timing=timing,
-        )
-
-    deliver(work, as_json, output)
+    source = with_keys({"file": str(history)}, settings(changes))
+    return popfund.smooth(
+        source,
+        rate=number(rate),
+        years=years,
+        weight=weight,
+        method=method,
+        corridor=number(corridor),
+        timing=timing,
+    )
 
 
+@delivered
 def policy(
     rate: Rate,
     volatility: Annotated[str, typer.Option(metavar="SD", help="The standard deviation of a year's return.")],
@@ -124,23 +120,18 @@ def policy(
     expected_return: Annotated[
         str | None, typer.Option(metavar="R", help="The mean return, where it differs from --rate.")
     ] = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Work out the long-run risk of a smoothing and amortization policy."""
-
-    def work() -> Any:
-        return popfund.policy(
-            rate=number(rate),
-            volatility=number(volatility),
-            averaging=averaging,
-            amortization=amortization,
-            expected_return=number(expected_return),
-        )
-
-    deliver(work, as_json, output)
+    return popfund.policy(
+        rate=number(rate),
+        volatility=number(volatility),
+        averaging=averaging,
+        amortization=amortization,
+        expected_return=number(expected_return),
+    )
 
 
+@delivered
 def options(
     retiree: Annotated[Path, typer.Argument(metavar="RETIREE", help="A retiree file.")],
     retirees: Annotated[
@@ -149,18 +140,13 @@ def options(
     ] = None,
     vary: Vary = None,
     changes: Changes = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Work out the relative values of retirement options."""
     many = {"participant": None, "beneficiary": None, "retirees": retirees.absolute()} if retirees else {}
-    deliver(
-        lambda: popfund.options(retiree, vary=variations(vary), changes=many | settings(changes)),
-        as_json,
-        output,
-    )
+    return popfund.options(retiree, vary=variations(vary), changes=many | settings(changes))
 
 
+@delivered
 def tables(
     words: Annotated[
         list[str] | None,
@@ -171,19 +157,13 @@ def tables(
     column: Annotated[str | None, typer.Option(help="Words from the header of the column of rates.")] = None,
     year: Annotated[int | None, typer.Option(help="The calendar year to take from a file of many.")] = None,
     changes: FileSettings = None,
-    as_json: AsJson = False,
-    output: Output = None,
-) -> None:
+) -> object:
     """Search the SOA's library of tables, or show one table."""
-    deliver(
-        lambda: popfund.tables(
-            " ".join(words or []),
-            subtable=subtable,
-            sheet=sheet,
-            column=column,
-            year=year,
-            changes=settings(changes),
-        ),
-        as_json,
-        output,
+    return popfund.tables(
+        " ".join(words or []),
+        subtable=subtable,
+        sheet=sheet,
+        column=column,
+        year=year,
+        changes=settings(changes),
     )

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from popfund._display.listing import GENERAL, TEXT, WHOLE, Column, Listing, Style
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import GENERAL, TEXT, WHOLE, Style
 from popfund._errors import printable
 
 if TYPE_CHECKING:
@@ -243,6 +244,10 @@ class Chart:
         return re.sub(r"<[^>]+>", renamed, svg[svg.index("<svg") :])
 
 
+def bars(title: str, x_label: str, y_label: str, values: Mapping[str, Any], style: Style) -> Chart:
+    return Chart(title, x_label, y_label, list(values), {y_label: list(values.values())}, style, "bars")
+
+
 def _ticks(style: Style) -> "Formatter":
     from matplotlib.ticker import FuncFormatter
 
@@ -284,3 +289,28 @@ def drawn(charts: Sequence[Chart]) -> "Figure":
 
     figure._repr_png_ = as_png  # type: ignore[attr-defined]
     return figure
+
+
+@dataclass(frozen=True)
+class PairedFans(Chart):
+    """`series` are a low percentile, the median and a high percentile of one design, and then of another.
+
+    `designs` names the two, and `band` says which percentiles they are.
+    """
+
+    designs: tuple[str, str] = ("", "")
+    band: str = ""
+
+    def _lines(self, axes: "Axes") -> None:
+        levels = list(self.series.values())
+        for design, first, colour, dash in zip(
+            self.designs, (0, 3), (BLUE, VERMILION), ("-", "--"), strict=True
+        ):
+            low, median, high = levels[first : first + 3]
+            axes.plot(self.x, median, color=colour, ls=dash, lw=2, label=f"{design}, median")
+            axes.fill_between(
+                self.x, low, high, color=colour, alpha=0.18, lw=0, label=f"{design}, {self.band}"
+            )
+            for edge in (low, high):
+                axes.plot(self.x, edge, color=colour, ls=dash, lw=0.7)
+        self._label_axes(axes)

@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from popfund._display.listing import Listing, is_missing
+from popfund._display.listing import Listing
+from popfund._display.styles import is_missing
 from popfund._errors import InputError, printable, writing
 
 if TYPE_CHECKING:

@@ -1,11 +1,9 @@
 """The way from a plan to checked totals, which every verb shares."""
 
 import logging
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -17,23 +15,19 @@ from popfund._arrays.layout import Layout
 from popfund._arrays.lives import Part
 from popfund._arrays.sharpness import sharpness
 from popfund._errors import InputError, NoSolutionError
-from popfund._funding import accuracy, caveats
-from popfund._funding.accuracy import TOTAL_ACCURACY
+from popfund._funding import caveats
 from popfund._funding.equation import ENTRY_AGE, INDIVIDUAL, equation
 from popfund._funding.headline import figures, policy_of, wanted_for
 from popfund._funding.single_rate import single_force
 from popfund._plan.experience import Stress
 from popfund._plan.plan import Contents
-from popfund._progress import reporting
+from popfund._progress import in_threads
 from popfund._solver.engine import ClassExperience, Engine
 from popfund._solver.memory import Memory
 from popfund._solver.timeline import Timeline, Totals, add_part, growth_margin
 from popfund._solver.values.wanted import Solved, Wanted
 
-THREADS = min(os.cpu_count() or 1, 4)
 CASH_FLOWS = Wanted((), cash=True)  # all that the single rate needs
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def warn(warnings: Iterable[str]) -> list[str]:
@@ -42,15 +36,6 @@ def warn(warnings: Iterable[str]) -> list[str]:
     for warning in distinct:
         logging.getLogger("popfund").warning(warning)
     return distinct
-
-
-def in_threads(work: Callable[[Item], Result], items: Sequence[Item], doing: str) -> Iterator[Result]:
-    """In order, with a count of progress."""
-    with ThreadPoolExecutor(THREADS) as pool:
-        try:
-            yield from reporting(pool.map(work, items), doing)
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 class Calculation:
@@ -259,7 +244,7 @@ class Calculation:
         """Levels of pay suit some methods far less than others, so then each that was solved is compared."""
         solved = tuple(method for method in INDIVIDUAL if self.latest.has(f"liability/{method}"))
         methods = solved if self.layout.by_level_of_pay else ("unit_credit",)
-        return accuracy.largest_gap(self.latest, other.solve(Wanted(methods)), methods)
+        return caveats.largest_gap(self.latest, other.solve(Wanted(methods)), methods)
 
     @cached_property
     def _coarser(self) -> "tuple[Calculation, float] | None":
@@ -268,7 +253,7 @@ class Calculation:
             return None
         coarser = self.refined(-1)
         gap = self._gap_to(coarser)
-        return (coarser, gap) if gap <= TOTAL_ACCURACY / 2 else None
+        return (coarser, gap) if gap <= caveats.TOTAL_ACCURACY / 2 else None
 
     @property
     def quickest(self) -> "Calculation":
@@ -283,7 +268,7 @@ class Calculation:
     def notes(self) -> list[str]:
         """Every warning, after a second solve wherever the resolution alone does not settle the accuracy."""
         estimated = self.layout.doubtful or "numerical_error" in vars(self)
-        inaccurate = accuracy.warnings(self.layout, self.numerical_error) if estimated else []
+        inaccurate = caveats.about_accuracy(self.layout, self.numerical_error) if estimated else []
         return list(dict.fromkeys([*self.warnings, *inaccurate]))
 
     def about(self, *warnings: str) -> dict[str, Any]:

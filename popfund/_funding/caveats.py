@@ -1,4 +1,6 @@
-"""Warnings about how a plan is valued, as against how its files were read."""
+"""How far a valuation can be trusted: the standard of accuracy, and warnings about how it was made."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,12 +10,54 @@ from popfund._arrays.lives import SERVING
 from popfund._arrays.placing.placement import in_drop
 from popfund._arrays.placing.proportion import MOST_FLOORED, built_up, low_balances
 from popfund._errors import InputError
+from popfund._funding.equation import cost, equation
 from popfund._plan.experience import Stress
 from popfund._plan.provisions import is_table
 from popfund._rules.dependence import dependence_of
 from popfund._rules.member import Position
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import UNFLOORED
+
+TOTAL_ACCURACY = 1e-4  # a relative error above this in a total gets a warning
+MEMBER_ACCURACY = 1e-3
+
+
+def _totals_and_sizes(timeline: Timeline, methods: Iterable[str]) -> list[tuple[float, float]]:
+    """Each total, with the size that its error is measured against."""
+    values = equation(timeline)
+    totals = [
+        values.pv_benefits_members,
+        values.pv_base_members,
+        values.pv_benefits_entrants,
+        values.pv_base_entrants,
+    ]
+    # A new plan's liability and a contribution can be zero, so they are set against the benefits.
+    benefits = values.pv_benefits_members + values.pv_benefits_entrants
+    whole_cost = benefits / values.chargeable if values.chargeable else 0.0
+    pairs = [*((total, total) for total in totals), (values.standard_contribution, whole_cost)]
+    for rate, liability in (cost(timeline, method) for method in methods):
+        pairs.append((rate, max(abs(float(rate)), 1e-6 * abs(float(whole_cost)))))
+        pairs.append((liability, max(abs(float(liability)), 0.01 * abs(float(values.pv_benefits_members)))))
+    return [(float(total), abs(float(size))) for total, size in pairs]
+
+
+def largest_gap(usual: Timeline, other: Timeline, methods: tuple[str, ...]) -> float:
+    pairs = zip(_totals_and_sizes(usual, methods), _totals_and_sizes(other, methods), strict=True)
+    return max((abs(theirs - ours) / size for (ours, size), (theirs, _) in pairs if size), default=0.0)
+
+
+def about_accuracy(layout: Layout, error: float) -> list[str]:
+    if error <= TOTAL_ACCURACY:
+        return []
+    if layout.by_level_of_pay:  # two solves can then be wrong alike, so the gap is no bound
+        return [
+            f"totals may be out by {error:.3%} or more, where the standard is {TOTAL_ACCURACY:.2%}, "
+            "since many members' pay is near a limit in money; set solver.each_member = true"
+        ]
+    return [
+        f"totals may be out by as much as {error:.3%}, where the standard is {TOTAL_ACCURACY:.2%}; "
+        "raise solver.cells_per_year"
+    ]
 
 
 def about_provisions(layout: Layout, bases: list[Basis]) -> list[str]:

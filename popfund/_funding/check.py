@@ -6,18 +6,19 @@ import numpy as np
 
 from popfund._arrays.basis import Basis
 from popfund._arrays.membership import Summary, by_group, membership, summary
+from popfund._axes import TOLERANCE
 from popfund._funding.calculation import Calculation, warn
 from popfund._plan.experience import stress_of
-from popfund._plan.named_tables import unused_names
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._plan.portfolio import portfolio
+from popfund._plan.references import unused_names
 from popfund._rates.schema import Rates
 from popfund._readers.document import DataFile
 from popfund._readers.series.assets import read_assets
-from popfund._readers.series.paths import read_paths
-from popfund._readers.series.returns import read_returns
+from popfund._readers.series.paths import read_paths, read_returns
 from popfund._readers.tables.reading import Reading
 from popfund._results.inspection import Inspection
+from popfund._rules import leaving
 from popfund._rules.eligibility import eligibility
 from popfund._rules.member import Position
 
@@ -99,26 +100,21 @@ def sample_rates(basis: Basis) -> dict[str, Any]:
     age = age[age < decrements.last_age]
     service = age - ENTRY_AGE
     serving = age < benefit.retirement_age
-    ages = eligibility(benefit, Position(np.array(float(ENTRY_AGE)), np.array(0.0)), basis.first_retirement)
-    unreduced = ages.unreduced.item()
-    earliest = ages.earliest.item()
-    carries_on = benefit.withdrawal_when_eligible or not benefit.has_retirement_rules
-    applies = {
-        "mortality": serving | (decrements.pensioner_mortality is None),
-        "deferred_mortality": age < benefit.deferred_starts[0].age,
-        "withdrawal": serving & (carries_on | (age < earliest)),
-        "disability": serving,
-        "retirement": serving & (age >= (unreduced if decrements.early_retirement else earliest)),
-        "early_retirement": serving & (age >= earliest) & (age < unreduced),
-        "pensioner_mortality": age >= earliest,
-    }
+    position = Position(np.full(len(age), float(ENTRY_AGE)), age + TOLERANCE)
+    ages = eligibility(benefit, position, basis.first_retirement)
+    applies = leaving.scopes(basis.stated, ages, position, position)
+    if decrements.early_retirement is None:  # the same table then serves both
+        applies["retirement"] = applies["retirement"] | applies.get("early_retirement", False)
+    applies["mortality"] = serving | (decrements.pensioner_mortality is None)
+    applies["deferred_mortality"] = age < benefit.deferred_starts[0].age
+    applies["pensioner_mortality"] = age >= ages.earliest
     rates = {}
     for name in decrements.named():
         grid = basis.stated_grid(name, basis.of.sex)
         assert grid is not None
         _, services, thirds = grid.rate.shape
         third = (
-            np.ceil(np.maximum(unreduced - age, 0))
+            np.ceil(np.maximum(ages.unreduced - age, 0))
             if name == "withdrawal"
             else round(basis.years_since_first)
         )

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popfund._algebra import Array
-from popfund._arrays.alike import padded_alike
 from popfund._arrays.basis import Assumptions
 from popfund._arrays.lives import Part
-from popfund._funding.calculation import CASH_FLOWS, Calculation, in_threads
+from popfund._arrays.pieces import padded_alike
+from popfund._funding.calculation import CASH_FLOWS, Calculation
 from popfund._funding.dotted_keys import Key, substituted
 from popfund._funding.single_rate import single_force
+from popfund._progress import in_threads
 from popfund._solver.timeline import Source, Timeline, Totals, add_part
 from popfund._solver.values.wanted import Wanted
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from popfund import _algebra as xp
 from popfund._algebra import Array
 from popfund._arrays.basis import AGES, Assumptions, Basis
-from popfund._display.listing import label
+from popfund._display.styles import label
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.derivatives import Inputs

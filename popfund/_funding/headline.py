@@ -8,7 +8,6 @@ import numpy as np
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
 from popfund._funding import fund, sharing
-from popfund._funding.amortization import layer_payments, payment_shape
 from popfund._funding.equation import (
     ABSORBING,
     INDIVIDUAL,
@@ -19,9 +18,10 @@ from popfund._funding.equation import (
     liability,
     loading,
 )
-from popfund._funding.loops import mapped
+from popfund._funding.fund import layer_payments, payment_shape
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
+from popfund._solver.compiled.loops import mapped
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
 
@@ -55,7 +55,7 @@ def contribution(timeline: Timeline, policy: Policy, method: str) -> Contributio
     plan = timeline.layout.plan
     payroll = timeline.series("base_valued")
     market = assets(timeline)
-    absorbs = method in ABSORBING and timeline.layout.has_service
+    absorbs = method in ABSORBING and timeline.layout.plan.has_service
     demand = _demand(timeline, method, payroll[0], absorbs=absorbs)
     pay_growth = xp.asarray(timeline.settings.economy.salary_growth * plan.salaried)
     shape = payment_shape(policy, timeline.discount[: policy.longest_period + 1], payroll, pay_growth)
@@ -83,7 +83,7 @@ def _demand(timeline: Timeline, method: str, payroll: Array, *, absorbs: bool) -
     normal_cost = rate * payroll
     if method in INDIVIDUAL:
         name = f"coming_cost/{method}"
-        assert timeline.has(name) or not timeline.layout.has_service
+        assert timeline.has(name) or not timeline.layout.plan.has_service
         accruing = timeline.members(name) + timeline.first_entrants(name)
         normal_cost = loading(timeline) * accruing + timeline.settings.expenses.share_of_pay * payroll
     absorbed: Number = 0.0
@@ -97,7 +97,7 @@ def _under_policy(timeline: Timeline, methods: tuple[str, ...]) -> dict[str, Arr
     policy = policy_of(timeline.layout.plan) and timeline.settings.policy
     if policy is None or individual(policy.method) not in methods or timeline.years < policy.longest_period:
         return {}
-    if timeline.layout.has_service and not timeline.has(f"coming_cost/{individual(policy.method)}"):
+    if timeline.layout.plan.has_service and not timeline.has(f"coming_cost/{individual(policy.method)}"):
         return {}
     due = contribution(timeline, policy, policy.method)
     # A method that absorbs the deficit has no liability of its own, so unit credit's stands in.

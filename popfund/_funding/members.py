@@ -8,8 +8,8 @@ import polars as pl
 from popfund._arrays.classes import shares
 from popfund._arrays.lives import Amount, Fitted, Lattice, Part
 from popfund._errors import SCREENFUL, InputError
-from popfund._funding.accuracy import MEMBER_ACCURACY
 from popfund._funding.calculation import Calculation
+from popfund._funding.caveats import MEMBER_ACCURACY
 from popfund._readers.cells.text import stripped
 from popfund._readers.members.records import Members
 from popfund._results.statement import NO_GROUP

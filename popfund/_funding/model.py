@@ -1,6 +1,7 @@
 """A plan as a pure function of its assumptions, for JAX to transform."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,23 +20,12 @@ from popfund._plan.plan import PlanSource, contents
 from popfund._solver.compiled.programs import solver_settings
 from popfund._solver.timeline import Timeline, growth_margin
 
+Model = Callable[[Mapping[str, Any]], dict[str, Any]]
 
-def model(
-    plan: PlanSource, *, wrt: Sequence[str], years: int | None = None
-) -> tuple[Callable[[Mapping[str, Number]], dict[str, Array]], dict[str, float]]:
-    """A pure function from assumptions to results, and the plan's own assumptions.
 
-    The function works under `jax.jit`, `jax.grad` and `jax.vmap`, with 64-bit mode switched on.
-    Traced values cannot be checked: where an open plan has no solution, contributions are NaN.
-
-    Args:
-        plan: A `Plan`, the path of a plan file, or a mapping.
-        wrt: The dotted keys that become the function's assumptions.
-        years: Also return the projected paths for this many years, with experience as assumed.
-    """
+def of_assumptions(plan: PlanSource, names: list[str], years: int | None) -> tuple[Model, dict[str, float]]:
     if years is not None:
         limits.check_count("years", years, limits.YEARS)
-    names = list(dict.fromkeys([wrt] if isinstance(wrt, str) else wrt))
     calculation = Calculation(contents(plan), entry_age=None, any_pay=any(map(moves_pay, names)))
     if years:
         calculation.check_has_path()

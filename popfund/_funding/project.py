@@ -37,7 +37,7 @@ def project(plan: PlanSource, *, years: int = 50) -> Projection:
 
 def _policy_in_money(calculation: Calculation) -> Policy | None:
     """With nobody in service there is no standard contribution, so the plan's policy takes its place."""
-    return None if calculation.layout.has_service else calculation.plan.settings.policy
+    return None if calculation.plan.has_service else calculation.plan.settings.policy
 
 
 def projected(calculation: Calculation, future: Future, years: int) -> Projection:

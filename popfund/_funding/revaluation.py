@@ -9,15 +9,15 @@ from popfund._algebra import Array, Number, entry_or_nearest
 from popfund._arrays.basis import Basis, forward_force
 from popfund._arrays.checks import check
 from popfund._funding import fund
-from popfund._funding.amortization import payment_shape
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ABSORBING as ABSORBING
 from popfund._funding.equation import assets, loading
 from popfund._funding.equation import individual as individual
-from popfund._funding.loops import each_year
+from popfund._funding.fund import payment_shape
 from popfund._plan.experience import Stress, stress_of
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
+from popfund._solver.compiled.loops import each_year
 from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
 

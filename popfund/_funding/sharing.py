@@ -12,9 +12,9 @@ from popfund import _algebra as xp
 from popfund._algebra import Array, Number
 from popfund._arrays.basis import forward_force
 from popfund._funding import fund
-from popfund._funding.loops import written
 from popfund._plan.plan import Contents
 from popfund._plan.sharing import IncreaseRule, Ratchet, SharePoint, Sharing, Test
+from popfund._solver.compiled.loops import written
 from popfund._solver.timeline import Timeline
 
 TESTS = get_args(Test)

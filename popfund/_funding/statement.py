@@ -3,9 +3,9 @@
 from typing import Any
 
 from popfund._arrays.membership import by_group
-from popfund._funding.amortization import not_level
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ABSORBING, INDIVIDUAL, cost, equation, individual, liability, loading
+from popfund._funding.fund import not_level
 from popfund._funding.headline import contribution, policy_of, wanted_for
 from popfund._plan.groups import BASE, dimensions
 from popfund._readers.members.records import CROSSED

@@ -30,7 +30,7 @@ def explore(
     if not all(map(find_spec, EXTRA)):
         raise InputError('the page needs the `page` extra; in popfund\'s folder, run: pip install ".[page]"')
     limits.check_count("port", port, 65_535, 0)
-    from popfund._page.serving import serving
+    from popfund._page.server import serving
     from popfund._page.what_if import WhatIf
 
     what_if = WhatIf(Plan(plan, changes), dict(changes or {}))

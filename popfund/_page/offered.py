@@ -21,7 +21,7 @@ from popfund._page.controls import (
 from popfund._plan import moves
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
-from popfund._report.assumptions import LEVELS, has_service
+from popfund._report.assumptions import LEVELS
 from popfund._results.result import METHODS
 
 ECONOMY, MEMBERS, BENEFITS, FUNDING, CRASH = (
@@ -80,7 +80,7 @@ def _interest(plan: Contents) -> Iterator[Control]:
 
 
 def _pay(plan: Contents) -> Iterator[Control]:
-    if not (plan.salaried and has_service(plan)):
+    if not (plan.salaried and plan.has_service):
         return
     growth = plan.settings.economy.salary_growth
     yield Slider(
@@ -154,7 +154,7 @@ def _hiring(plan: Contents) -> Iterator[Control]:
 
 def _accrual(plan: Contents) -> Iterator[Control]:
     benefit = plan.settings.benefit
-    if not (has_service(plan) and (rates := keys.stated_numbers(plan, keys.accruals, NUDGE))):
+    if not (plan.has_service and (rates := keys.stated_numbers(plan, keys.accruals, NUDGE))):
         return
     flat = benefit.formula == "flat"
     start = benefit.accrual if flat else as_percent(benefit.accrual)
@@ -186,7 +186,7 @@ def _accrual(plan: Contents) -> Iterator[Control]:
 
 
 def _retirement_age(plan: Contents) -> Iterator[Control]:
-    if not (has_service(plan) and (ages := keys.stated_numbers(plan, keys.pension_ages, -1))):
+    if not (plan.has_service and (ages := keys.stated_numbers(plan, keys.pension_ages, -1))):
         return
     start = next(iter(ages.values()))
     last_age_moves = any(key.endswith("benefit.retirement_age") for key in ages)
@@ -292,7 +292,7 @@ def _amortization(policy: Policy) -> Iterator[Control]:
 
 
 def _funding(plan: Contents) -> Iterator[Control]:
-    if not has_service(plan):
+    if not plan.has_service:
         return
     policy = plan.settings.policy or Policy.model_construct()
     yield from _method(plan)

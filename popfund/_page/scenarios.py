@@ -12,8 +12,9 @@ from typing import NamedTuple
 import polars as pl
 
 from popfund._display.charts import BASELINE
-from popfund._display.listing import SHARE, Column, Listing, money
+from popfund._display.listing import Column, Listing
 from popfund._display.output import write_csv
+from popfund._display.styles import SHARE, money
 from popfund._errors import InputError, brief, printable
 from popfund._page.controls import Controls, Settings
 from popfund._page.views import outlook_of

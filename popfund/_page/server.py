@@ -3,11 +3,16 @@
 import hashlib
 import json
 import logging
-from collections.abc import Awaitable, Callable
+import os
+import socket
+import threading
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import uvicorn
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
@@ -15,17 +20,16 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from popfund._display.listing import PERCENT, SHARE, formatted, signed
+from popfund._display.styles import PERCENT, SHARE, formatted, signed
 from popfund._errors import InputError, brief, printable
 from popfund._page import scenarios
 from popfund._page.controls import Settings
-from popfund._page.guard import Guard
+from popfund._page.guard import LOOPBACK, Guard
 from popfund._page.what_if import WhatIf, solved
+from popfund._report.amounts import amount, deflator
 from popfund._report.parts import Chapter
 from popfund._report.report import templates
-from popfund._report.rounding import amount
 from popfund._report.summary import Headline
-from popfund._report.todays_money import deflator
 from popfund._sweep.journal import source_digest
 
 HERE = Path(__file__).parent
@@ -184,3 +188,38 @@ def application(what_if: WhatIf, port: int) -> Guard:
         *(Route(path, _endpoint(answer, page), methods=["POST"]) for path, answer in answers.items()),
     ]
     return Guard(Starlette(routes=routes), port)
+
+
+def _listening(port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((LOOPBACK, port))
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"port {port} cannot be used: {reason}; choose another, or leave it out") from None
+    # Each answer is sent in two parts, and the second would otherwise wait some 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+@contextmanager
+def serving(what_if: WhatIf, port: int) -> Iterator[str]:
+    """Gives the page's address. The server has a thread of its own, so a notebook's event loop is no bar."""
+    with _listening(port) as listener:
+        port = listener.getsockname()[1]
+        settings = uvicorn.Config(
+            application(what_if, port), ws="none", lifespan="off", log_config=None, proxy_headers=False
+        )
+        server = uvicorn.Server(settings)
+        threads = [
+            threading.Thread(target=server.run, args=([listener],), daemon=True),
+            threading.Thread(target=what_if.differentiate, daemon=True),
+        ]
+        for thread in threads:
+            thread.start()
+        try:
+            yield f"http://{LOOPBACK}:{port}/"
+        finally:
+            server.should_exit = True
+            what_if.helpers.stop()
+            for thread in threads:
+                thread.join()

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from popfund._display.charts import BASELINE, YEAR, Chart
-from popfund._display.listing import AMOUNT, money
+from popfund._display.styles import AMOUNT, money
 from popfund._errors import InputError
 from popfund._funding.compare import compare
 from popfund._funding.project import project
 from popfund._plan.plan import Contents, Plan, contents
 from popfund._policy.course import Course, course, future_for
 from popfund._policy.simulate import simulate
-from popfund._report.assumptions import has_service
 from popfund._report.findings import clearing_period
 from popfund._report.parts import Chapter, about_methods, course_charts, outcomes, unnamed
 from popfund._results.comparison import Comparison
@@ -121,10 +121,10 @@ class View(NamedTuple):
 VIEWS = {
     "outlook": View("Outlook", outlook_of, _outlook),
     "cash_flows": View("Cash flows", _projection, _cash_flows),
-    "methods": View("Cost methods", _comparison, _methods, has_service),
-    "workforce": View("Workforce", _projection, _workforce, has_service),
+    "methods": View("Cost methods", _comparison, _methods, attrgetter("has_service")),
+    "workforce": View("Workforce", _projection, _workforce, attrgetter("has_service")),
     "outcomes": View(
-        "Range of outcomes", _simulation, _outcomes, lambda plan: has_service(plan) or plan.is_random
+        "Range of outcomes", _simulation, _outcomes, lambda plan: plan.has_service or plan.is_random
     ),
 }
 

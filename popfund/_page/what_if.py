@@ -17,9 +17,9 @@ from popfund._page.views import VIEWS, Shown, View, beside
 from popfund._plan.plan import Plan, contents
 from popfund._plan.prices import INFLATION
 from popfund._policy.course import method_of
+from popfund._report.amounts import deflator
 from popfund._report.parts import Chapter
 from popfund._report.summary import Headline, leading
-from popfund._report.todays_money import deflator
 
 T = TypeVar("T")
 REMEMBERED = 200

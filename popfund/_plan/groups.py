@@ -6,8 +6,8 @@ from math import prod
 from popfund import _limits as limits
 from popfund._errors import InputError, Problems, nearest
 from popfund._plan.benefit import NOT_UNDER
-from popfund._plan.named_tables import with_tables
 from popfund._plan.prices import inherited, with_linked_rates
+from popfund._plan.references import with_tables
 from popfund._plan.schema import Group, PlanFile, Terms
 from popfund._plan.sharing import Sharing
 from popfund._readers.document import Document, overlaid, validated

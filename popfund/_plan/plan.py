@@ -12,16 +12,14 @@ import numpy as np
 
 from popfund._errors import Problems
 from popfund._plan.assumptions import IN_SERVICE
-from popfund._plan.consistency import likely_slips, mismatches, unmatched
-from popfund._plan.curves import with_curves
+from popfund._plan.consistency import idle_risk_keys, likely_slips, mismatches, risk_mismatches, unmatched
 from popfund._plan.groups import group_sharing, group_terms, without_crossings
 from popfund._plan.member_files import needs_of, read_census
-from popfund._plan.named_tables import unused_tables, with_tables
 from popfund._plan.pay_spread import doubts_about_spread
 from popfund._plan.population import Shape
 from popfund._plan.prices import with_linked_rates
 from popfund._plan.provisions import ShareBySex
-from popfund._plan.risk_checks import idle_risk_keys, risk_mismatches
+from popfund._plan.references import unused_tables, with_curves, with_tables
 from popfund._plan.schema import PlanFile, Terms
 from popfund._plan.sharing import Sharing
 from popfund._rates.grid import by_sex, follow_cohorts
@@ -94,6 +92,11 @@ class Contents:
         """Those with keys in the plan: each group, then any crossings of them."""
         crossings = [name for name in self.document.get("groups", {}) if name not in self.settings.groups]
         return [*self.settings.groups, *crossings]
+
+    @property
+    def has_service(self) -> bool:
+        """Whether anyone is in service, or will be."""
+        return bool(self.density or self.members.keys() & {"actives", "entrants"})
 
     @property
     def has_drop(self) -> bool:

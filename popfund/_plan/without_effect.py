@@ -13,6 +13,7 @@ from popfund._readers.cells.text import plain
 from popfund._readers.document import MemberFile
 from popfund._readers.members.columns import MONEY
 from popfund._readers.members.records import CROSSED, INACTIVE
+from popfund._readers.sections import steps_of, value_at
 from popfund._readers.tables.reading import UNUSED
 
 if TYPE_CHECKING:
@@ -61,14 +62,7 @@ def _by_key(*idle: Idle) -> dict[str, str]:
 
 def _is_stated(document: object, key: str) -> bool:
     """A zero or an empty list asks for nothing, and so is not missed."""
-    node = document
-    for name in key.split("."):
-        if isinstance(node, list) and name.isdecimal() and int(name) < len(node):
-            node = node[int(name)]
-        elif isinstance(node, Mapping) and name in node:
-            node = node[name]
-        else:
-            return False
+    node = value_at(document, steps_of(key))
     return isinstance(node, Mapping) or bool(node)
 
 
@@ -187,7 +181,7 @@ def _idle_in_drop(plan: "Contents", terms: Terms, drop: Drop) -> Iterator[Idle]:
 
 def _idle_in_benefits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
     benefit = terms.benefit
-    if benefit.formula != "career_average":
+    if benefit.formula != "career_average" and "accrued_pension" not in plan.holdings:
         reason = "the formula is not career_average"
         yield Idle("economy", ("career_revaluation",), reason)
         yield Idle("benefit", ("career_revaluation",), reason)
@@ -247,7 +241,7 @@ def _idle_in_entrants(plan: "Contents") -> Iterator[Idle]:
 def _idle_in_policy(plan: "Contents") -> Iterator[Idle]:
     if (policy := plan.settings.policy) is None:
         return
-    if policy.method in ("aggregate", "cash_flow"):
+    if policy.method in ("aggregate", "cash_flow") and plan.has_service:
         yield Idle("policy", AMORTIZATION, f"the {policy.method} method spreads any deficit over future pay")
     if (policy.averaging_years or 1) == 1 and not policy.weight and not policy.deferred_losses:
         yield Idle("policy", ("corridor",), "assets are not smoothed; see averaging_years")

@@ -10,7 +10,6 @@ from popfund._arrays.placing.proportion import built_up
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import individual
-from popfund._funding.loops import mapped
 from popfund._funding.revaluation import schedule, under
 from popfund._plan import moves
 from popfund._plan.experience import Stress, stress_over
@@ -24,6 +23,7 @@ from popfund._readers.sections import steps_of, with_value
 from popfund._risk.design import Projected, cohort_years
 from popfund._risk.paths import Events
 from popfund._rules.dependence import Dependence, keys_behind
+from popfund._solver.compiled.loops import mapped
 from popfund._solver.values.wanted import Wanted
 
 STANDARD = 0.005  # of benefits, liability and payroll

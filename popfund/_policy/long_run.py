@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from popfund import _limits as limits
 from popfund._errors import InputError
 from popfund._funding.calculation import warn
-from popfund._policy.arguments import checked_rate
+from popfund._limits import checked_rate
 from popfund._results.long_run import LongRun
 
 LONGEST = 1000  # how far the search for a best period goes while the policy stays stable

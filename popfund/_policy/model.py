@@ -1,6 +1,6 @@
 """A plan as a pure function for JAX to transform: of its assumptions, or of its policy over many paths."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,18 +8,17 @@ import jax
 import jax.numpy as jnp
 
 from popfund._errors import InputError
-from popfund._funding import model as valuation
 from popfund._funding.calculation import warn
-from popfund._funding.loops import mapped
+from popfund._funding.model import Model, of_assumptions, with_defaults
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._policy.numbers import POLICY, Place, following, number_at, place_of, with_numbers
 from popfund._policy.simulate import trial_of
 from popfund._policy.trial import Trial
 from popfund._risk.paths import outcomes
 from popfund._risk.scenarios import batches
+from popfund._solver.compiled.loops import mapped
 from popfund._solver.compiled.programs import solver_settings
 
-Model = Callable[[Mapping[str, Any]], dict[str, Any]]
 USUAL_PATHS = 1000
 RETURNS = ("expected_return", "volatility")
 SMOOTH_IN_POLICY = (*RETURNS, "weight", "corridor", "amortization_growth", "statutory_rate", "floor")
@@ -47,7 +46,7 @@ def model(
     """
     names = list(dict.fromkeys([wrt] if isinstance(wrt, str) else wrt))
     if paths is None and not any(map(place_of, names)):
-        return valuation.model(plan, wrt=names, years=years)
+        return of_assumptions(plan, names, years)
     stated = contents(plan)
     places = {name: _smooth_place(stated, name) for name in names}
     start = {name: number_at(stated, name, place) for name, place in places.items()}
@@ -64,7 +63,7 @@ def model(
         return _moments(replace(trial, policy=policy, sharing=sharing))
 
     def results(assumptions: Mapping[str, Any]) -> dict[str, Any]:
-        return simulated(valuation.with_defaults(assumptions, start))
+        return simulated(with_defaults(assumptions, start))
 
     return results, dict(start)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from popfund._policy.long_run import efficient
 from popfund._policy.moments import RESULTS, exact_moments
-from popfund._policy.trial import COHORT_PATHS, Trial, in_threads
+from popfund._policy.trial import COHORT_PATHS, Trial
+from popfund._progress import in_threads
 from popfund._risk.scenarios import Scenario, batches
 
 AVERAGING = (1, 2, 3, 4, 5, 7, 10)

@@ -8,12 +8,17 @@ import numpy as np
 import polars as pl
 
 from popfund._errors import NoSolutionError
-from popfund._policy.trial import Trial, in_numpy, in_threads
-from popfund._risk.scenarios import as_columns, batches
+from popfund._policy.trial import Trial, in_numpy
+from popfund._progress import in_threads
+from popfund._risk.scenarios import SOURCES, Scenario, as_columns, batches
+from popfund._solver.compiled.loops import mapped
 
 PERCENTILES = (5, 25, 50, 75, 95)
 USUAL_RISE = 0.1  # of pay
 Figures = dict[str, np.ndarray]
+RESULTS = ("funded_ratio", "employer_rate", "member_rate", "purchasing_power")
+MOST_PATHS = 1000
+TOGETHER = "together"
 
 
 class Sample(NamedTuple):
@@ -49,7 +54,9 @@ def sample(trial: Trial, *, in_full: bool = False) -> Sample:
     counts = []
     jobs = list(batches(trial.paths))
     trial.prepare()
-    for batch, (results, in_trouble) in zip(jobs, in_threads(one_batch, jobs, "Simulating"), strict=True):
+    for batch, (results, in_trouble) in zip(
+        jobs, in_threads(one_batch, jobs, "Simulating", most=8), strict=True
+    ):
         if not kept:
             kept = _room_for(results, trial.paths, in_full=in_full)
         for name, values in kept.items():
@@ -147,3 +154,32 @@ def as_rows(results: Figures, paths: int) -> pl.DataFrame:
     for name, values in results.items():
         columns[name] = np.broadcast_to(values[-years:], (years, paths)).T.flatten()
     return pl.DataFrame(columns, nan_to_null=True)
+
+
+def spread_by_source(trial: Trial) -> dict[str, dict[str, np.ndarray]] | None:
+    """By result and source: the variance with that source alone, over the variance with all of them.
+
+    The other sources are held at their means. What the shares leave over comes from sources acting together.
+    """
+    drawn = mapped(lambda values: values[:, :MOST_PATHS], trial.scenario(next(batches(trial.paths))))
+    varying = [
+        place
+        for place, values in enumerate(drawn)
+        if values is not None and np.ptp(values, axis=1).max() > 1e-12
+    ]
+    if len(varying) < 2:
+        return None
+    steady = mapped(lambda values: np.broadcast_to(values.mean(axis=1, keepdims=True), values.shape), drawn)
+    alone = [steady._replace(**{Scenario._fields[place]: drawn[place]}) for place in varying]
+
+    def variances(scenario: Scenario) -> dict[str, np.ndarray]:
+        results = trial.results_on(scenario)
+        return {name: results[name].var(axis=1) for name in RESULTS if name in results}
+
+    whole, *parts = in_threads(variances, [drawn, *alone], "Finding the sources of risk")
+    spread = {}
+    for name, variance in whole.items():
+        variance = np.where(variance > 1e-20, variance, np.nan)
+        shares = {SOURCES[place]: part[name] / variance for place, part in zip(varying, parts, strict=True)}
+        spread[name] = shares | {TOGETHER: 1 - np.sum(list(shares.values()), axis=0)}
+    return spread

@@ -9,9 +9,9 @@ import polars as pl
 
 from popfund import _limits as limits
 from popfund._errors import InputError, percent_slip
-from popfund._funding.amortization import actuarial_value_today, funding_period, not_level
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE
+from popfund._funding.fund import actuarial_value_today, funding_period, not_level
 from popfund._funding.revaluation import ABSORBING, Future, look_ahead
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._plan.policy import Policy
@@ -21,7 +21,7 @@ from popfund._policy.aiming import aimed
 from popfund._policy.course import steady_trial
 from popfund._policy.moments import exact_moments
 from popfund._policy.ranking import ranking
-from popfund._policy.spread import spread_by_source
+from popfund._policy.sampling import spread_by_source
 from popfund._policy.trial import Trial
 from popfund._results.simulation import RESULTS, Simulation
 from popfund._risk.design import Projected, for_paths
@@ -150,7 +150,7 @@ def _size(sources: Sources, years: int | None, paths: int) -> tuple[int, int]:
 
 def _check_amortizes(plan: Contents) -> None:
     policy = _policy_of(plan)
-    if policy.statutory_rate is not None or policy.method in ABSORBING:
+    if policy.statutory_rate is not None or (policy.method in ABSORBING and plan.has_service):
         raise InputError("there are no periods to rank: this policy does not amortize")
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from popfund import _limits as limits
 from popfund._errors import InputError, nearest
 from popfund._funding.calculation import warn
-from popfund._policy.arguments import checked_rate, within
+from popfund._limits import checked_rate, within
 from popfund._readers.document import plain_values, validated
 from popfund._readers.files import Files
 from popfund._readers.series.history import HistoryFile, read_history

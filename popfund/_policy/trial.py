@@ -1,31 +1,24 @@
 """Runs a plan's policy and rules over its paths."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
 from popfund._funding.fund import memory_for
-from popfund._funding.loops import mapped
 from popfund._funding.revaluation import per
 from popfund._plan.policy import Policy
 from popfund._plan.sharing import Sharing
-from popfund._progress import reporting
 from popfund._risk import scenarios
 from popfund._risk.design import Projected
 from popfund._risk.paths import Design, Events, Outcome, outcomes
 from popfund._risk.scenarios import Expected, Scenario, Sources
+from popfund._solver.compiled.loops import mapped
 
 COHORT_PATHS = 250  # at a time where members differ by path, so that they stay in the processor's cache
-Job = TypeVar("Job")
-Done = TypeVar("Done")
 
 
 @dataclass(frozen=True)
@@ -123,19 +116,6 @@ class Trial:
             prices = np.cumprod(np.vstack([np.ones(inflation.shape[1]), 1 + inflation]), axis=0)
             results["purchasing_power"] = outcome.pension / prices
         return results
-
-
-def in_threads(work: Callable[[Job], Done], jobs: Sequence[Job], doing: str) -> Iterator[Done]:
-    """In order, and with few results waiting at a time."""
-    threads = min(os.cpu_count() or 1, 8)
-    with ThreadPoolExecutor(threads) as pool:
-        running = deque(pool.submit(work, job) for job in jobs[: 2 * threads])
-        try:
-            for place in reporting(range(len(jobs)), doing):
-                yield running.popleft().result()
-                running.extend(pool.submit(work, job) for job in jobs[place + 2 * threads :][:1])
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 def in_numpy(figures: Mapping[str, Array]) -> dict[str, np.ndarray]:

@@ -47,12 +47,6 @@ class Discounting(NamedTuple):
                 )
         return lost
 
-    def factors(self, time: np.ndarray) -> Array:
-        """At any times from today on."""
-        year = np.floor(time + 1e-9).astype(int)
-        at_starts = self.log_discount(np.arange(year.max(initial=0) + 1))
-        return xp.exp(xp.take(at_starts, year) - self.lost_within(year, time - year))
-
 
 def level_force(force: Number) -> Discounting:
     return Discounting(xp.stack([force]))

@@ -10,7 +10,7 @@ from popfund import _limits as limits
 from popfund._algebra import in_jax
 from popfund._rates.functions import Formula, check_parameters, uses_time
 from popfund._readers.document import Section, key
-from popfund._readers.rates.source import TableSource
+from popfund._readers.rates.rate_table import TableSource
 
 Payments = Literal[
     "continuous", "monthly_in_advance", "monthly_in_arrears", "annual_in_advance", "annual_in_arrears"

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from popfund import _limits as limits
 from popfund._errors import InputError
 from popfund._readers.settings import DataFile, FileSettings
-from popfund._readers.sheets.formats import read_sheet
-from popfund._readers.sheets.frames import Frame
+from popfund._readers.sheets.delimited import read_delimited
+from popfund._readers.sheets.frames import Frame, read_parquet
 from popfund._readers.sheets.sheet import Sheet, Wanted
 from popfund._readers.sheets.text import read_bytes
 from popfund._readers.tables.table import Table
@@ -18,6 +18,22 @@ from popfund._readers.tables.vocabulary import Vocabulary
 
 T = TypeVar("T")
 RECENT = {False: 256, True: 24}  # how many small and large things are kept
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_sheet(content: bytes, name: str, wanted: Wanted) -> Sheet:
+    if is_workbook(content):
+        from popfund._readers.sheets.workbooks import read_workbook
+
+        return read_workbook(content, name, wanted)
+    if wanted.sheet is not None:
+        raise InputError(f"{name}: `sheet` is set to {wanted.sheet!r}, but the file is not a workbook")
+    if content.startswith(b"PAR1"):
+        return read_parquet(content, name)
+    return read_delimited(content, name, wanted)
 
 
 def wanted(settings: FileSettings, vocabulary: Vocabulary) -> Wanted:

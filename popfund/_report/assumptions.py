@@ -2,7 +2,8 @@
 
 from math import expm1
 
-from popfund._display.listing import Listing, label
+from popfund._display.listing import Listing
+from popfund._display.styles import label
 from popfund._plan.assumptions import Economy
 from popfund._plan.experience import stress_of
 from popfund._plan.groups import BASE
@@ -37,15 +38,8 @@ LEVELS = {
 Spell = tuple[int, int | None]  # from one year until another, or for ever
 
 
-def has_service(plan: Contents) -> bool:
-    """Whether anyone is in service, or will be."""
-    return bool(
-        plan.shape or plan.settings.entrants.function or plan.members.keys() & {"actives", "entrants"}
-    )
-
-
 def _deferring(plan: Contents, terms: Terms) -> bool:
-    leavers = has_service(plan) and (terms.decrements.withdrawal or terms.decrements.disability)
+    leavers = plan.has_service and (terms.decrements.withdrawal or terms.decrements.disability)
     return bool(leavers or plan.members.keys() & {"deferreds", "balances"})
 
 
@@ -93,7 +87,7 @@ def _economy(plan: Contents, terms: Terms) -> Lines:
     yield "Discount rate", _interest(economy)
     if economy.inflation is not None:
         yield "Inflation", f"{percent(economy.inflation)} a year"
-    if plan.salaried and has_service(plan):
+    if plan.salaried and plan.has_service:
         yield "General pay growth", f"{percent(economy.salary_growth)} a year"
         if economy.merit:
             yield "Further rises for merit", describe(economy.merit, plan.files)
@@ -111,7 +105,7 @@ def _decrements(plan: Contents, terms: Terms) -> Lines:
     for name, rates in decrements.named().items():
         for_life = name == "mortality" and decrements.pensioner_mortality is None
         in_deferment = name == "mortality" and _deferring(plan, terms)
-        if has_service(plan) or for_life or in_deferment or name.endswith("_mortality"):
+        if plan.has_service or for_life or in_deferment or name.endswith("_mortality"):
             yield "Mortality" if for_life else DECREMENTS.get(name, label(name)), describe(rates, plan.files)
     shares = [f"{percent(step.share)} at age {step.age:g}" for step in decrements.retirement_shares]
     if decrements.retirement_at_eligibility:
@@ -123,13 +117,13 @@ def _decrements(plan: Contents, terms: Terms) -> Lines:
 
 def _benefits(plan: Contents, terms: Terms) -> Lines:
     benefit = terms.benefit
-    if has_service(plan):
+    if plan.has_service:
         yield from provisions.formula(benefit)
         yield from provisions.retirement(benefit)
         yield from provisions.cover(benefit)
     if _deferring(plan, terms):
         for name, text in provisions.leaving(benefit):
-            if has_service(plan) or "start at" in name:
+            if plan.has_service or "start at" in name:
                 yield name, text
     yield from provisions.in_payment(benefit)
     for name, link in links_of(terms).items():
@@ -221,7 +215,7 @@ def _policy(plan: Contents) -> Lines:
     yield "Cost method", METHODS[policy.method]
     if policy.statutory_rate is not None:
         yield "Contribution", f"fixed at {_rate(plan, policy.statutory_rate)}"
-    elif policy.method not in ("aggregate", "cash_flow"):
+    elif policy.method not in ("aggregate", "cash_flow") or not plan.has_service:
         yield "Amortization", _amortization(policy)
     if policy.floor is not None:
         yield "Least contribution", _rate(plan, policy.floor)

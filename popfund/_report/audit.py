@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 
-from popfund._display.listing import TEXT, Column, Listing, accuracy, figures
+from popfund._display.listing import Column, Listing, figures
+from popfund._display.styles import TEXT, accuracy
 from popfund._plan.plan import Contents, stated_rates
 from popfund._plan.schema import Terms
 from popfund._rates.describe import describe, sources

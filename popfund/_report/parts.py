@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from popfund._display.charts import YEAR, Chart
-from popfund._display.listing import GENERAL, SHARE, Listing, money
+from popfund._display.listing import Listing
+from popfund._display.styles import GENERAL, SHARE, money
 from popfund._plan.plan import Contents
 from popfund._policy.course import Course
 from popfund._report import assumptions, audit, risk

@@ -9,10 +9,9 @@ from popfund import _limits as limits
 from popfund._display.listing import Column, Listing
 from popfund._display.output import atomically, check_target, write_workbook
 from popfund._plan.plan import Contents, Plan, PlanSource, contents
-from popfund._report import rounding, summary
+from popfund._report import amounts, summary
 from popfund._report.findings import work_out
 from popfund._report.parts import Chapter, parts
-from popfund._report.todays_money import deflator
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -73,7 +72,7 @@ def write_report(
         write_workbook(path, _sheets(content))
         return
     page = templates(HERE).get_template("page.html")
-    text = page.render(**content._asdict(), deflator=deflator(stated), rounding=rounding.NOTE)
+    text = page.render(**content._asdict(), deflator=amounts.deflator(stated), rounding=amounts.NOTE)
     with atomically(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
@@ -85,7 +84,7 @@ def _prose(title: str, lines: list[str]) -> Listing:
 def _sheets(content: Report) -> dict[str, list[Listing]]:
     """Every figure in full. Amounts in today's money have a sheet of their own."""
     settings = content.plan.settings
-    prices = deflator(content.plan)
+    prices = amounts.deflator(content.plan)
     first, *rest = content.parts
     lines = [*content.sentences, *(f"Warning: {warning}" for warning in content.warnings)]
     sheets = {"Summary": [_prose(settings.name, lines), *first.listings]}
@@ -110,5 +109,5 @@ def templates(folder: Path) -> "Environment":
     environment = Environment(
         loader=FileSystemLoader([folder, HERE]), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["rounded"] = rounding.rounded
+    environment.filters["rounded"] = amounts.rounded
     return environment

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from popfund._display.listing import SHARE, Column, Listing, Style, formatted
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import SHARE, Style, formatted
 from popfund._funding.revaluation import ABSORBING
 from popfund._report.provisions import years
 from popfund._results.result import rate_style, rate_unit

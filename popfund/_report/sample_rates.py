@@ -2,7 +2,8 @@
 
 import math
 
-from popfund._display.listing import WHOLE, Column, Listing, label
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import WHOLE, label
 from popfund._results.inspection import RATE, Inspection
 
 NOTE = "For a member who joins at 25, on today's mortality. A blank is a rate that does not apply."

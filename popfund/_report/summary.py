@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popfund._display.listing import PERCENT, SHARE, formatted
+from popfund._display.styles import PERCENT, SHARE, formatted
 from popfund._funding.revaluation import ABSORBING
 from popfund._report import risk
+from popfund._report.amounts import amount
 from popfund._report.findings import Findings, StressTest
 from popfund._report.provisions import years
-from popfund._report.rounding import amount
 from popfund._results.reconciliation import Reconciliation
 from popfund._results.result import METHODS
 from popfund._results.sensitivity import Sensitivity
@@ -86,11 +86,13 @@ def sentences(findings: Findings, *, has_fund: bool) -> list[str]:
 
 def _policy(valuation: Valuation) -> str:
     method = valuation.method
-    if method is None or not (due := method["contribution"]) or due["total_rate"] is None:
+    if method is None or not (due := method["contribution"]):
         return ""
+    if due["total_rate"] is None:
+        return f"The funding policy asks for {amount(due['total'])} this year."
     base = valuation.base
     name = METHODS[method["name"]].lower()
-    cost = method["normal_cost_rate"]
+    cost = due["normal_cost_rate"] - (method["expense_rate"] or 0.0)
     text = f"The funding policy, on the {name} method, asks for {rate(due['total_rate'], base)} this year."
     if due["statutory_rate"] is not None:
         text += f" That rate is fixed. The cost of new service is {rate(cost, base)}."
@@ -118,7 +120,9 @@ def _position(valuation: Valuation, *, has_fund: bool) -> str:
 
 def _contribution(valuation: Valuation) -> str:
     if (contribution := valuation.standard_contribution) is None:
-        return "Nobody is in service, so there is no contribution rate: the fund alone must pay the benefits."
+        return "Nobody is in service, so there is no contribution rate" + (
+            "." if valuation.method else ": the fund alone must pay the benefits."
+        )
     base = valuation.base
     who = "today's members and those who join later" if valuation.pv_base_entrants else "today's members"
     text = (

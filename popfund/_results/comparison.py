@@ -1,16 +1,16 @@
 """The result of `compare`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from popfund._display.charts import Chart
-from popfund._display.listing import SHARE, Column, Listing, money
+from popfund._display.charts import Chart, bars
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import SHARE, money
 from popfund._results.result import METHODS, YEAR, PlanResult
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison(PlanResult):
     assets: float
     methods: dict[str, dict[str, Any]]  # contribution_rate, liability, absorbs_deficit
@@ -75,17 +75,7 @@ class Comparison(PlanResult):
         unit = f"Contribution, {self._rate_unit}"
         if self.paths is None:
             today = {METHODS[name]: row["contribution_rate"] or 0.0 for name, row in self.methods.items()}
-            return [
-                Chart(
-                    "Cost methods today",
-                    "Method",
-                    unit,
-                    list(today),
-                    {unit: list(today.values())},
-                    self._rate_style,
-                    "bars",
-                )
-            ]
+            return [bars("Cost methods today", "Method", unit, today, self._rate_style)]
         rates = {METHODS[name]: path["contribution_rate"] for name, path in self.paths.items()}
         funds = {METHODS[name]: path["fund"] for name, path in self.paths.items()}
         per_head = None if self.base == "payroll" else 0.5

@@ -1,9 +1,9 @@
 """The result of `check`."""
 
-from dataclasses import dataclass
 from typing import Any
 
-from popfund._display.listing import AMOUNT, TEXT, WHOLE, Listing, Style, label, table
+from popfund._display.listing import Listing, table
+from popfund._display.styles import AMOUNT, TEXT, WHOLE, Style, label
 from popfund._results.result import PlanResult
 from popfund._results.statement import group_label, membership_listing, status_label
 
@@ -14,7 +14,6 @@ def _encoding(name: str | None) -> str:
     return "" if name in (None, "utf-8") else f", read as {name}"
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Inspection(PlanResult):
     files: list[dict[str, Any]]  # file, rows, encoding, remarks, and its columns with what each was taken as
     membership: dict[str, dict[str, float | None]]  # by status

@@ -1,27 +1,16 @@
 """The result of `policy`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popfund._display.charts import Chart
-from popfund._display.listing import (
-    GENERAL,
-    NUMBER,
-    PERCENT,
-    WHOLE,
-    Column,
-    Listing,
-    figures,
-    label,
-    percentage,
-)
+from popfund._display.listing import Column, Listing, figures
+from popfund._display.styles import GENERAL, NUMBER, PERCENT, WHOLE, label, percentage
 from popfund._results.result import Result
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class LongRun(Result):
     """Per unit of liability. The contribution is counted above normal cost."""
 

@@ -1,23 +1,10 @@
 """The result of `measures`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from popfund._display.charts import Chart
-from popfund._display.listing import (
-    CENTS,
-    PERCENT,
-    SHARE,
-    TEXT,
-    WHOLE,
-    YEARS,
-    Listing,
-    figures,
-    label,
-    money,
-    signed,
-    table,
-)
+from popfund._display.listing import Listing, figures, table
+from popfund._display.styles import CENTS, PERCENT, SHARE, TEXT, WHOLE, YEARS, label, money, signed
 from popfund._results.result import METHODS, PlanResult
 
 SHOCKS = {
@@ -28,7 +15,6 @@ SHOCKS = {
 }
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Measures(PlanResult):
     """A measure that the plan does not ask for is None."""
 

@@ -1,29 +1,16 @@
 """The result of `options`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from popfund._display.charts import Chart
-from popfund._display.listing import (
-    CENTS,
-    GENERAL,
-    PERCENT,
-    TEXT,
-    WHOLE,
-    Column,
-    Listing,
-    Style,
-    figures,
-    label,
-    signed,
-)
+from popfund._display.charts import Chart, bars
+from popfund._display.listing import Column, Listing, figures
+from popfund._display.styles import CENTS, GENERAL, PERCENT, TEXT, WHOLE, Style, label, signed
 from popfund._results.result import Result, as_frame
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Options(Result):
     """A form that is not offered to a retiree has no figures, and rank and group 0."""
 
@@ -105,15 +92,5 @@ class Options(Result):
             series = {form["name"]: form["relative_value"] for form in self.forms}
             return [Chart(title, self.varied[0], "Relative value", x, series, PERCENT, x_style=GENERAL)]
         offered = [form for form in self.forms if np.any(form["rank"])]
-        gaps = {"Difference": [np.nanmean(form["relative_value"]) - 1 for form in offered]}
-        return [
-            Chart(
-                title,
-                "Form",
-                "Mean difference in value",
-                [form["name"] for form in offered],
-                gaps,
-                signed(PERCENT),
-                "bars",
-            )
-        ]
+        gaps = {form["name"]: np.nanmean(form["relative_value"]) - 1 for form in offered}
+        return [bars(title, "Form", "Mean difference in value", gaps, signed(PERCENT))]

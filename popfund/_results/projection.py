@@ -1,19 +1,18 @@
 """The result of `project`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from popfund._display.charts import Chart
-from popfund._display.listing import CENTS, WHOLE, YEARS, Column, Listing, formatted, label, money
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import CENTS, WHOLE, YEARS, formatted, label, money
 from popfund._results.result import YEAR, PlanResult
 
 AT_TIMES = ("time", "actives", "base_rate", "benefit_rate", "contribution_rate", "fund")
 OVER_YEARS = ("benefits_paid", "contributions_paid", "member_contributions_paid", "expenses_paid")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Projection(PlanResult):
     """Stocks and rates are at t = 0 to N; amounts paid are totals over each of the N years."""
 

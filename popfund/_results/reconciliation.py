@@ -1,22 +1,10 @@
 """The result of `reconcile`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from popfund._display.charts import Chart
-from popfund._display.listing import (
-    AMOUNT,
-    CENTS,
-    SHARE,
-    TEXT,
-    Listing,
-    Style,
-    figures,
-    label,
-    money,
-    signed,
-    table,
-)
+from popfund._display.listing import Listing, figures, table
+from popfund._display.styles import AMOUNT, CENTS, SHARE, TEXT, Style, label, money, signed
 from popfund._errors import SCREENFUL
 from popfund._results.result import METHODS, PlanResult
 
@@ -32,7 +20,6 @@ def _words(name: str) -> str:
     return WORDS.get(name, label(name))
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Reconciliation(PlanResult):
     """Losses are positive, and are at this year's date. In each roll-forward the lines sum to `closing`."""
 

@@ -5,15 +5,16 @@ import os
 from dataclasses import dataclass, field, fields
 from datetime import date
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, dataclass_transform
 
 import numpy as np
 import polars as pl
 
 from popfund._display.charts import YEAR as YEAR
 from popfund._display.charts import Chart, drawn
-from popfund._display.listing import GENERAL, NUMBER, PERCENT, TEXT, Column, Listing, Style
+from popfund._display.listing import Column, Listing
 from popfund._display.output import check_target, write_csv, write_workbook
+from popfund._display.styles import GENERAL, NUMBER, PERCENT, TEXT, Style
 
 STATUSES = {
     "drop": "DROP participants",
@@ -94,8 +95,15 @@ def write_frame(
         write_workbook(path, {listing.title: [listing] for listing in listings})
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class _Record:
+    """Each class that is built on this is a frozen dataclass, and shows itself as its tables."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+
+
+class Result(_Record):
     """Fields are named as the JSON keys. A figure that does not exist is None, or NaN in an array."""
 
     warnings: list[str] = field(default_factory=list)
@@ -138,7 +146,6 @@ class Result:
         return []
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PlanResult(Result):
     plan: str
     base: str  # what contribution rates are charged on: "payroll" or "head_count"

@@ -1,18 +1,17 @@
 """The result of `sensitivity`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from popfund._display.charts import Chart
-from popfund._display.listing import CENTS, GENERAL, WHOLE, Column, Listing, figures, label, money, signed
+from popfund._display.listing import Column, Listing, figures
+from popfund._display.styles import CENTS, GENERAL, WHOLE, label, money, signed
 from popfund._results.result import YEAR, PlanResult
 
 RATE, LIABILITY = "standard_contribution", "accrued_liability"
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Sensitivity(PlanResult):
     values: dict[str, float | None]
     derivatives: dict[str, dict[str, float]]  # result, then key

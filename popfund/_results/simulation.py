@@ -1,7 +1,6 @@
 """The result of `simulate`."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,21 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from popfund._display.charts import Chart
-from popfund._display.fans import PairedFans
-from popfund._display.listing import (
-    GENERAL,
-    PERCENT,
-    SHARE,
-    WHOLE,
-    YEARS,
-    Column,
-    Listing,
-    Style,
-    figures,
-    label,
-    money,
-)
+from popfund._display.charts import Chart, PairedFans, bars
+from popfund._display.listing import Column, Listing, figures
+from popfund._display.styles import GENERAL, PERCENT, SHARE, WHOLE, YEARS, Style, label, money
 from popfund._results.result import METHODS, YEAR, PlanResult, write_frame
 
 Figures = dict[str, NDArray[np.float64]]  # by year: mean, sd, and the percentiles in `LEVELS`
@@ -59,7 +46,6 @@ class Shown(NamedTuple):
     style: Style
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Simulation(PlanResult):
     method: str
     paths: int
@@ -325,11 +311,8 @@ class Simulation(PlanResult):
         charts = [self._fan(result) for result in self._shown()]
         if shares := self._final_spread().get("Funded ratio"):
             title = "Where the spread of funded ratios comes from"
-            sources = [label(source) for source in shares]
-            series = {"Share": list(shares.values())}
-            charts.append(
-                Chart(title, "Source", "Share of the variance at the end", sources, series, SHARE, "bars")
-            )
+            by_source = {label(source): share for source, share in shares.items()}
+            charts.append(bars(title, "Source", "Share of the variance at the end", by_source, SHARE))
         if self.ranking:
             charts.append(self._frontier(self.ranking))
         return charts

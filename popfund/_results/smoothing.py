@@ -1,17 +1,16 @@
 """The result of `smooth`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popfund._display.charts import Chart
-from popfund._display.listing import SHARE, WHOLE, Column, Listing, label, money, percentage
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import SHARE, WHOLE, label, money, percentage
 from popfund._results.result import Result
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Smoothing(Result):
     method: str
     rate: float

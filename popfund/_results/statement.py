@@ -2,19 +2,8 @@
 
 from typing import Any
 
-from popfund._display.listing import (
-    AMOUNT,
-    CENTS,
-    GENERAL,
-    SHARE,
-    TEXT,
-    YEARS,
-    Listing,
-    Style,
-    figures,
-    label,
-    table,
-)
+from popfund._display.listing import Listing, figures, table
+from popfund._display.styles import AMOUNT, CENTS, GENERAL, SHARE, TEXT, YEARS, Style, label
 from popfund._results.result import METHODS, STATUSES, rate_style, rate_unit
 
 PARTS = {

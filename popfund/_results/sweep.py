@@ -1,14 +1,13 @@
 """The result of `sweep`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from popfund._display.charts import Chart
-from popfund._display.listing import GENERAL, NUMBER, PERCENT, SHARE, Column, Listing, Style, label, money
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import GENERAL, NUMBER, PERCENT, SHARE, Style, label, money
 from popfund._results.result import Result
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Sweep(Result):
     keys: list[str]
     rows: list[dict[str, Any]]  # the plan, each key's value, the results, and any error

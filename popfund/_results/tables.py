@@ -1,14 +1,13 @@
 """The results of `tables`: a search of the SOA library, or one table."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from popfund._display.charts import Chart
-from popfund._display.listing import CENTS, GENERAL, TEXT, WHOLE, Column, Listing, figures, label
+from popfund._display.listing import Column, Listing, figures
+from popfund._display.styles import CENTS, GENERAL, TEXT, WHOLE, label
 from popfund._results.result import Result
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Matches(Result):
     tables: list[dict[str, Any]]
 
@@ -23,7 +22,6 @@ class Matches(Result):
         return [Listing("Tables in the SOA library", columns, ["Give an id to see the table."])]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ShownTable(Result):
     name: str
     source: str

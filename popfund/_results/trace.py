@@ -1,23 +1,12 @@
 """The result of `trace`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from popfund._display.charts import Chart
-from popfund._display.listing import (
-    CENTS,
-    FACTOR,
-    GENERAL,
-    NUMBER,
-    TEXT,
-    WHOLE,
-    Column,
-    Listing,
-    figures,
-    label,
-)
+from popfund._display.listing import Column, Listing, figures
+from popfund._display.styles import CENTS, FACTOR, GENERAL, NUMBER, TEXT, WHOLE, label
 from popfund._results.result import YEAR, PlanResult
 
 FACTORS = {
@@ -35,7 +24,6 @@ def _header(name: str) -> str:
     return label(name).replace("Pv ", "PV of ")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Trace(PlanResult):
     """A member whose sex or group is only a share has one entry for each, with its `weight`."""
 

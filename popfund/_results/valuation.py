@@ -1,24 +1,15 @@
 """The result of `value`."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from popfund._display.charts import Chart
-from popfund._display.listing import (
-    SHARE,
-    Column,
-    Listing,
-    Style,
-    accuracy,
-    figures,
-    formatted,
-    label,
-    money,
-)
+from popfund._display.charts import Chart, bars
+from popfund._display.listing import Column, Listing, figures, table
+from popfund._display.styles import SHARE, TEXT, Style, accuracy, formatted, label, money
 from popfund._results.result import PlanResult, write_frame
 from popfund._results.statement import (
     CAUSES,
@@ -30,7 +21,6 @@ from popfund._results.statement import (
 )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Valuation(PlanResult):
     standard_contribution: float | None
     member_contribution: float | None
@@ -51,9 +41,7 @@ class Valuation(PlanResult):
     frozen_share: float | None
     numerical_error: float | None
     solved: dict[str, float] | None
-    method: (
-        dict[str, Any] | None
-    )  # one cost method's figures, where one was asked for or the plan has a policy
+    method: dict[str, Any] | None  # one cost method's figures: that asked for, or the policy's
     members: pl.DataFrame | None
     _has_fund: bool = True
     _stated: dict[str, float] | None = None  # the part of `groups` that the plan states
@@ -144,15 +132,9 @@ class Valuation(PlanResult):
 
     def _groups(self) -> Listing:
         groups = apart_from_stated(self.groups, self._stated)
-        rows = groups.values()
-        return Listing(
-            "Groups",
-            [
-                Column("Group", list(groups)),
-                Column("Present value of benefits", [row["pv_benefits"] for row in rows], self._money),
-                Column("Accrued liability", [row["accrued_liability"] for row in rows], self._money),
-            ],
-        )
+        headers = {"Group": TEXT, "Present value of benefits": self._money, "Accrued liability": self._money}
+        rows = [(name, row["pv_benefits"], row["accrued_liability"]) for name, row in groups.items()]
+        return table("Groups", headers, rows)
 
     def _listings(self) -> list[Listing]:
         members = {status_label(status): row for status, row in self.membership.items()}
@@ -172,20 +154,6 @@ class Valuation(PlanResult):
         parts = {
             status_label(status): sum(row.values()) for status, row in self.pv_benefits_by_status.items()
         }
-        parts |= (
-            {"Future entrants": self.pv_benefits_entrants}
-            if 0 < self.pv_benefits_entrants < float("inf")
-            else {}
-        )
-        series = {"Present value": list(parts.values())}
-        return [
-            Chart(
-                "Who the benefits are for",
-                "Status",
-                "Present value",
-                list(parts),
-                series,
-                self._money,
-                "bars",
-            )
-        ]
+        if 0 < self.pv_benefits_entrants < float("inf"):
+            parts["Future entrants"] = self.pv_benefits_entrants
+        return [bars("Who the benefits are for", "Status", "Present value", parts, self._money)]

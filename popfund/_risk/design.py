@@ -7,9 +7,9 @@ import numpy as np
 
 from popfund._algebra import Array
 from popfund._funding import fund
-from popfund._funding.amortization import payment_shape
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE, assets, loading
+from popfund._funding.fund import payment_shape
 from popfund._funding.revaluation import Future, individual, look_ahead, schedule
 from popfund._funding.sharing import payers, sharing_rules
 from popfund._plan.moves import Numbers, keys_for

@@ -15,8 +15,8 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
-from popfund._funding.loops import written
 from popfund._risk.indexation import Link
+from popfund._solver.compiled.loops import written
 from popfund._solver.integration.kernel import a_year_later
 
 GREATEST_FORCE = 1.0

@@ -8,15 +8,14 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array
-from popfund._funding.loops import mapped
 from popfund._funding.revaluation import Future
 from popfund._plan.prices import LINKS, links_of
 from popfund._risk import ledgers
 from popfund._risk.indexation import expected_rates, link
-from popfund._risk.ledgers import Increasing, Row, share
+from popfund._risk.ledgers import LIABILITY, Increasing, Resting, Row, at_nodes, resting, share
 from popfund._risk.members import AWARDS, Ledger, Membership, MembersYear, PayWeights, Service
-from popfund._risk.pay_weights import LIABILITY, Resting, at_nodes, resting
 from popfund._solver.by_cohort.records import BAND, COHORTS, FIGURES, Account, ByCohort, Holding, Serving
+from popfund._solver.compiled.loops import mapped
 
 YOUNGEST = 14  # a cohort's place is used again once it is older than this plus BAND x COHORTS
 Record = TypeVar("Record")

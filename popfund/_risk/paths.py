@@ -7,10 +7,10 @@ import numpy as np
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
 from popfund._funding import fund, sharing
-from popfund._funding.loops import each_year
 from popfund._risk import members
 from popfund._risk.in_payment import InPayment, pension_index
 from popfund._risk.indexation import Link
+from popfund._solver.compiled.loops import each_year
 
 
 class Year(NamedTuple):

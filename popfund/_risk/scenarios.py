@@ -14,8 +14,7 @@ from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
 from popfund._plan.portfolio import Portfolio, portfolio
 from popfund._plan.risk import InflationRisk, Risk
-from popfund._readers.series.paths import read_paths
-from popfund._readers.series.returns import read_returns
+from popfund._readers.series.paths import read_paths, read_returns
 
 BATCH = 2000  # paths with one stream of random numbers, so that results do not depend on the threads
 LOWEST_INFLATION = -0.9

@@ -10,7 +10,7 @@ from popfund import _algebra as xp
 from popfund._algebra import Array, Number
 from popfund._arrays.basis import Basis
 from popfund._arrays.classes import shares
-from popfund._arrays.generations import Generation
+from popfund._arrays.hiring import Generation
 from popfund._arrays.layout import Layout
 from popfund._arrays.lives import SERVING, Batch, Part, Piece, Weights
 from popfund._arrays.pieces import pieces

@@ -8,7 +8,7 @@ import numpy as np
 from popfund import _algebra as xp
 from popfund._algebra import Array, Number
 from popfund._arrays.basis import Basis
-from popfund._arrays.generations import TODAY, Generation
+from popfund._arrays.hiring import TODAY, Generation
 from popfund._arrays.lives import Batch
 from popfund._axes import StepGrid
 from popfund._solver.integration.steps import Cuts

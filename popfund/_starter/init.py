@@ -13,12 +13,11 @@ import polars as pl
 
 from popfund._errors import InputError, writing
 from popfund._readers.cells.dates import date_readings
-from popfund._readers.files import Files
+from popfund._readers.files import Files, is_workbook
 from popfund._readers.members.census import member_table
 from popfund._readers.members.grids import is_grid
 from popfund._readers.members.records import Needs
 from popfund._readers.settings import DataFile, MemberFile
-from popfund._readers.sheets.formats import is_workbook
 from popfund._readers.tables.table import Table
 from popfund._starter import tables
 from popfund._starter.entries import Entry

@@ -12,11 +12,11 @@ from popfund._readers.cells.units import scale_in_title, scale_of
 from popfund._readers.files import Files
 from popfund._readers.rates import soa
 from popfund._readers.rates.columns import ANY_ROLE, candidates, causes_in, kind_of
+from popfund._readers.rates.rate_table import TableSource
 from popfund._readers.rates.reader import open_source, rates_of
-from popfund._readers.rates.source import TableSource
 from popfund._readers.series.history import HistoryFile, history_table
 from popfund._readers.series.interest import CURVE, curve_of
-from popfund._readers.series.returns import SPELLINGS as RETURNS
+from popfund._readers.series.paths import SPELLINGS as RETURNS
 from popfund._readers.series.years import read_years
 from popfund._readers.settings import DataFile
 from popfund._readers.tables.table import Table

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import popfund
-from popfund._accounts.crossover import crossover
+from popfund._accounts.gasb67 import crossover
 
 RATE, BOND, COMPANY, LOW = 0.06, 0.035, 0.045, 0.04
 DYING, RISES, INCREASES = 0.06, 0.03, 0.02

@@ -8,7 +8,7 @@ import pytest
 from plans import refusal
 
 import popfund
-from popfund._display.listing import percentage
+from popfund._display.styles import percentage
 from popfund._plan.plan import contents
 from popfund._report.assumptions import in_words
 

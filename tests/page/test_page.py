@@ -20,7 +20,7 @@ from plans import SMALL
 import popfund
 from popfund._page import explore, scenarios
 from popfund._page.offered import controls_for
-from popfund._page.serving import serving
+from popfund._page.server import serving
 from popfund._page.what_if import WhatIf
 from popfund._plan.plan import contents
 

@@ -12,7 +12,7 @@ import popfund
 from popfund._plan.plan import contents
 from popfund._readers.document import DataFile
 from popfund._readers.files import Files
-from popfund._readers.series.returns import read_returns
+from popfund._readers.series.paths import read_returns
 
 
 @pytest.fixture

@@ -17,11 +17,12 @@ from two_years import CENSUS, a_year_on
 from two_years import plan as plan_with_ids
 
 import popfund
-from popfund._display.listing import AMOUNT, CENTS, Column, Listing, signed
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import AMOUNT, CENTS, signed
 from popfund._plan.plan import contents
+from popfund._report.amounts import amount, rounded
 from popfund._report.assumptions import in_words
 from popfund._report.risk import about_frontier, in_brief, who_bears_it
-from popfund._report.rounding import amount, rounded
 from popfund._report.sample_rates import sample_rates
 
 NAME = "=A1 <b>x</b> [red] $5 $6"

@@ -6,7 +6,7 @@ from popfund._errors import InputError
 from popfund._readers.advice import setting
 from popfund._readers.cells.text import plain, sex_in, words
 from popfund._readers.cells.units import TIME_UNITS
-from popfund._readers.rates.source import TableSource
+from popfund._readers.rates.rate_table import TableSource
 from popfund._readers.tables.table import Table
 from popfund._readers.tables.vocabulary import Vocabulary
 

@@ -11,7 +11,7 @@ from popfund._errors import InputError
 from popfund._readers.cells.bands import Band
 from popfund._readers.cells.text import PLACEHOLDER, matches, words
 from popfund._readers.cells.units import rate_divisor
-from popfund._readers.files import Files, wanted
+from popfund._readers.files import Files, read_sheet, wanted
 from popfund._readers.rates import soa
 from popfund._readers.rates.columns import (
     ANY_ROLE,
@@ -25,9 +25,7 @@ from popfund._readers.rates.columns import (
     vocabulary_for,
 )
 from popfund._readers.rates.points import Axes, Column, rate_table
-from popfund._readers.rates.rate_table import RateTable
-from popfund._readers.rates.source import TableSource
-from popfund._readers.sheets.formats import read_sheet
+from popfund._readers.rates.rate_table import RateTable, TableSource
 from popfund._readers.sheets.frames import Frame
 from popfund._readers.tables.reading import Reading, account
 from popfund._readers.tables.table import Table

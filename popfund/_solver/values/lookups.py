@@ -8,7 +8,7 @@ import numpy as np
 from popfund import _algebra as xp
 from popfund._algebra import Number
 from popfund._arrays.basis import AGES
-from popfund._arrays.generations import Generation
+from popfund._arrays.hiring import Generation
 from popfund._arrays.lives import Batch
 from popfund._axes import AlongCareers, StepGrid
 from popfund._plan.provisions import ConversionBasis, Share

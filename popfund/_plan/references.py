@@ -1,9 +1,12 @@
-"""Tables that are stated once under [tables], and used by name."""
+"""Parts of a plan that are given by name: tables under [tables], and yield curves in files."""
 
 from typing import Any
 
 from popfund._errors import InputError, brief, nearest
-from popfund._readers.document import Document, overlaid
+from popfund._readers.document import DataFile, Document, overlaid, validated
+from popfund._readers.files import Files
+from popfund._readers.series.interest import read_curve
+from popfund._readers.tables.reading import Reading
 
 
 def with_tables(node: Any, tables: Any, path: str, within: tuple[str, ...] = ()) -> Any:
@@ -38,3 +41,21 @@ def unused_names(document: Document) -> list[str]:
 
 def unused_tables(document: Document) -> list[str]:
     return [f"tables.{name} is not used" for name in unused_names(document)]
+
+
+def with_curves(section: Document, files: Files, path: str, readings: list[Reading]) -> Document:
+    """A copy in which each curve's file has become its terms and rates. Their readings are appended."""
+    copy = {}
+    for name, value in section.items():
+        if name == "discount_curve" and not isinstance(value, list):
+            source = validated(
+                DataFile, value if isinstance(value, dict) else {"file": value}, f"{path}{name}."
+            )
+            curve = read_curve(source, files)
+            readings.append(curve.reading)
+            points = zip(curve.terms.tolist(), curve.rates.tolist(), strict=True)
+            value = [{"term": term, "rate": rate} for term, rate in points]
+        elif isinstance(value, dict):
+            value = with_curves(value, files, f"{path}{name}.", readings)
+        copy[name] = value
+    return copy

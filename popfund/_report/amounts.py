@@ -1,9 +1,13 @@
-"""Amounts as trustees read them: to no more figures than are accurate."""
+"""Amounts as trustees read them: to no more figures than are accurate, and in today's money."""
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
-from popfund._display.listing import AMOUNT, CENTS, Column, Listing, Style, signed
+from popfund._display.listing import Column, Listing
+from popfund._display.styles import AMOUNT, CENTS, Style, signed
+from popfund._plan.plan import Contents
+from popfund._report.provisions import percent
 
 FIGURES = 4  # totals are accurate to 0.01%
 NOTE = "Amounts are rounded to four figures, which is their accuracy, so parts may not add up to totals."
@@ -57,3 +61,19 @@ def rounded(listing: Listing) -> Listing:
     ]
     finest_change = 10.0 ** max(math.floor(math.log10(max([1, *changes]))) - FIGURES, 0)
     return replace(listing, columns=[_rounded_column(column, finest_change) for column in listing.columns])
+
+
+class Deflator(NamedTuple):
+    rate: float
+    words: str
+
+
+def deflator(plan: Contents) -> Deflator | None:
+    """None where the plan assumes no growth of prices or pay, as no rate is guessed."""
+    economy = plan.settings.economy
+    if economy.inflation is not None:
+        return Deflator(economy.inflation, "after assumed inflation")
+    if plan.salaried and plan.has_service and economy.salary_growth:
+        words = f"after pay growth of {percent(economy.salary_growth)} a year, as the plan gives no inflation"
+        return Deflator(economy.salary_growth, words)
+    return None
