@@ -66,4 +66,4 @@ def _net_cash_flow(calculation: Calculation, funding: Timeline) -> float | None:
     running_costs = (
         expenses.share_of_benefits * benefits + expenses.share_of_pay * funding.series("base_valued")[0]
     )
-    return due - benefits - running_costs
+    return float(due - benefits - running_costs)
