@@ -257,7 +257,9 @@ def decided(
     standing = Standing(year.number, books.fund, actuarial, liability, paid_share)
     memory = _ratcheted(rules, standing, memory)
     paid = paid_under(memory)
-    member_rate = _member_rate(rules, memory, xp.ratio(paid, demand.base), who)
+    # A ratchet's steps fall on those whom it names, and are not split again.
+    to_split = xp.ratio(fund.contribution(funding, asked, demand.base), demand.base)
+    member_rate = _member_rate(rules, memory, to_split, who)
     return Decision(books, memory, standing, asked, paid, member_rate)
 
 
@@ -324,7 +326,7 @@ def _member_rate(rules: SharingRules, memory: Memory, total_rate: Array, who: Pa
     stepped: Number = 0.0
     if rules.ratchets is not None and memory.moved is not None:
         stepped = rules.ratchets.on_members @ memory.moved
-    rates = rates + stepped
+    rates = xp.maximum(rates + stepped, 0.0)
     if (split := rules.split) is not None:
         shared = xp.clip(split.share * total_rate + stepped, split.floor, split.cap)
         rates = xp.where(split.applies > 0, shared, rates)

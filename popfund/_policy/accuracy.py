@@ -1,6 +1,8 @@
 """How far simulated paths are out: a severe one is run again through the engine, as [experience] is."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -41,81 +43,97 @@ def path_error(trial: Trial) -> PathError:
     """None where members' amounts are the same on every path, and so are the engine's own."""
     if not trial.by_cohort:
         return PathError(None, [])
-    number, events = _severe_path(trial)
+    causes = _approximated(trial)
     try:
-        gaps, sampled = _gaps(trial, events)
+        paths = dict(_severe_paths(trial, causes))
+        calculation, checked = _to_check(trial, paths.values())
+        measured = {n: _gaps(calculation, checked, path, trial.projected.groups) for n, path in paths.items()}
     except InputError as error:
         return PathError(None, [f"the error of the paths could not be measured: {error.problems[0]}"])
+    number, gaps = max(measured.items(), key=lambda pair: max(pair[1].values()))
     words = " and ".join(f"{name} by up to {gap:.1%}" for name, gap in gaps.items() if gap > STANDARD)
-    warning = (
-        f"paths only approximate {_approximated(trial)}: path {number + 1}, a severe one, misstates {words}"
-    )
-    warning += " for a sample of the members" * sampled
+    what = " and ".join(causes) or "these members' amounts"
+    warning = f"paths only approximate {what}: path {number + 1}, a severe one, misstates {words}"
+    warning += " for a sample of the members" * (checked is not trial)
     return PathError(max(gaps.values()), [warning] if words else [])
 
 
-def _severe_path(trial: Trial) -> tuple[int, Events]:
-    """By how far its pay, pensions and mortality stray. It comes with the increases that it grants."""
+def _severe_paths(trial: Trial, causes: list[str]) -> Iterator[tuple[int, Events]]:
+    """By how far pay, pensions and mortality stray. Each comes with the increases that it grants.
+
+    A limit may bite on one side alone, so with one there is a path of high pay and a path of low.
+    """
     events = trial.events(trial.scenario(slice(0, min(trial.paths, COHORT_PATHS))))
-    projected = trial.design.years.increases
-    # [experience] cannot vary simple or delayed increases, so there they stay as projected.
-    staged = [
-        [trial.projected.plan.terms[group].benefit.increases.staged] for group in trial.projected.groups
-    ]
-    increases = np.where(staged, projected, trial.run(events).increases) + 0 * events.returns[:, None]
-    faster = _pay_beyond_limits(trial, events)
+    increases = trial.run(events).increases + 0 * events.returns[:, None]
+    faster = _pay_beyond_limits(trial, events, causes)
     events = events._replace(increases=increases, extra_pay_growth=faster)
-    pay, pensions = (np.cumsum(yearly, axis=0) for yearly in (faster, increases - projected))
+    pay, pensions = (np.cumsum(each, axis=0) for each in (faster, increases - trial.design.years.increases))
     strayed = np.abs(pay) + np.abs(pensions).max(axis=1) + np.abs(np.asarray(events.log_mortality))
     ranked = np.argsort(strayed.mean(axis=0))
-    number = int(ranked[int(SEVERE * len(ranked))])
-    return number, mapped(lambda values: values[..., number : number + 1], events)
+    high = (pay.mean(axis=0)[ranked] > 0) & bool(causes)
+    for side in filter(len, (ranked[high], ranked[~high])):
+        number = int(side[int(SEVERE * len(side))])
+        yield number, mapped(itemgetter(np.s_[..., number : number + 1]), events)
 
 
-def _pay_beyond_limits(trial: Trial, events: Events) -> Array:
-    """Under [experience] a limit on pay grows as assumed. So where it follows prices, pay is net of that."""
+def _pay_beyond_limits(trial: Trial, events: Events, causes: list[str]) -> Array:
+    """Under [experience] a limit on pay grows as assumed. So where all follow prices, pay is net of that."""
     benefits = [trial.projected.plan.terms[group].benefit for group in trial.projected.groups]
-    linked = [limit for benefit in benefits for limit in benefit.pay_limits.values() if limit.follows_prices]
+    limits = [
+        (f"benefit.{name}", limit) for benefit in benefits for name, limit in benefit.pay_limits.items()
+    ]
     assert events.extra_pay_growth is not None
-    if not linked or events.inflation is None:
+    if events.inflation is None or not limits or set(causes) - {"the DROP", *dict(limits)}:
         return events.extra_pay_growth
     expected = np.append(np.asarray(trial.expected.inflation), 0.0)[:, None]
-    return (
-        events.extra_pay_growth - np.log1p(linked[0].at(events.inflation)) + np.log1p(linked[0].at(expected))
-    )
+    gains = [np.log1p(limit.at(events.inflation)) - np.log1p(limit.at(expected)) for _, limit in limits]
+    return events.extra_pay_growth - min(gains, key=lambda gain: np.abs(gain).sum())
 
 
-def _gaps(trial: Trial, events: Events) -> tuple[dict[str, float], bool]:
-    """Also says whether they are those of a sample of the members."""
-    future = trial.projected.future
-    method = trial.projected.method
-    years = trial.projected.years
-    stress = _as_stress(trial, events)
-    plan = future.actual.layout.plan
-    generations = len(stress.periods) * len(future.actual.layout.extents.get("entrants", ()))
-    sampled = not is_small(plan) or generations > MOST_GENERATIONS
-    calculation = Calculation(stand_ins(plan, years) if sampled else plan, any_pay=True)
-    if sampled:
-        wanted = Wanted(by_cohort=(individual(method), cohort_years(plan, years)))
-        future = under(calculation, future.stress, wanted, years + trial.policy.longest_period + 1, [method])
-        projected = Projected(future, method, years, increases_given=True)
-        groups = [trial.projected.groups.index(group) for group in projected.groups]
-        events = events._replace(increases=np.asarray(events.increases)[:, groups])
-        trial = replace(trial, projected=projected)
+def _to_check(trial: Trial, paths: Iterable[Events]) -> tuple[Calculation, Trial]:
+    """The same trial, or one on a sample where the plan is too large to solve again."""
+    projected = trial.projected
+    layout = projected.future.actual.layout
+    periods = max(len(_as_stress(trial, events).periods) for events in paths)
+    if is_small(layout.plan) and periods * len(layout.extents.get("entrants", ())) <= MOST_GENERATIONS:
+        return Calculation(layout.plan, any_pay=True), trial
+    method, years = projected.method, projected.years
+    calculation = Calculation(stand_ins(layout.plan, years), any_pay=True)
+    wanted = Wanted(by_cohort=(individual(method), cohort_years(layout.plan, years)))
+    horizon = years + trial.policy.longest_period + 1
+    future = under(calculation, projected.future.stress, wanted, horizon, [method])
+    return calculation, replace(trial, projected=Projected(future, method, years, increases_given=True))
 
+
+def _gaps(calculation: Calculation, trial: Trial, events: Events, groups: Sequence[str]) -> dict[str, float]:
+    """The engine values simple or delayed increases only at the assumed rate, and pays them only at a level
+    one. So they are held as projected, and then benefits are tried again at the path's mean increase."""
+    present = trial.projected.groups
+    increases = np.asarray(events.increases)[:, [groups.index(group) for group in present]]
+    staged = np.array([[trial.projected.plan.terms[group].benefit.increases.staged] for group in present])
+    held = np.where(staged, trial.design.years.increases, increases)
+    gaps = _both_ways(calculation, trial, events._replace(increases=held))
+    if not np.allclose(held, increases):
+        level = events._replace(increases=np.where(staged, increases[:-1].mean(axis=0), increases))
+        gaps["benefits"] = max(gaps["benefits"], _both_ways(calculation, trial, level)["benefits"])
+    return gaps
+
+
+def _both_ways(calculation: Calculation, trial: Trial, events: Events) -> dict[str, float]:
+    method, years = trial.projected.method, trial.projected.years
     design = trial.design
     assert design.years.members is not None
     # [experience] moves mortality alike at every age.
     every_age = design.years.members._replace(age_scale=np.ones_like(design.years.members.age_scale))
     simulated = trial.run(events, design._replace(years=design.years._replace(members=every_age)))
-    happening = under(calculation, stress, Wanted(()), years, [method], future.assumed)
+    stress = _as_stress(trial, events)
+    happening = under(calculation, stress, Wanted(()), years, [method], trial.projected.future.assumed)
     exact = schedule(happening, method)
-    gaps = {
+    return {
         "benefits": _gap(simulated.benefits[:years, 0], happening.actual.series("benefits_valued")[:years]),
         "the liability": _gap(simulated.liability[:, 0], exact.liability),
         "payroll": _gap(simulated.base[:years, 0], exact.base),
     }
-    return gaps, sampled
 
 
 def _as_stress(trial: Trial, events: Events) -> Stress:
@@ -155,8 +173,8 @@ def _gap(simulated: Array, exact: Array) -> float:
     return float(np.abs(simulated[counts] / exact[counts] - 1).max(initial=0.0))
 
 
-def _approximated(trial: Trial) -> str:
-    """The likely causes, for the warning."""
+def _approximated(trial: Trial) -> list[str]:
+    """The likely causes of an error."""
     causes = []
     for benefit in (trial.projected.plan.terms[group].benefit for group in trial.projected.groups):
 
@@ -165,7 +183,7 @@ def _approximated(trial: Trial) -> str:
 
         causes += [key for key in keys_behind(benefit, out_of_proportion) if key != "benefit"]
         causes += ["the DROP"] * (benefit.drop is not None)
-    return " and ".join(dict.fromkeys(causes)) or "these members' amounts"
+    return list(dict.fromkeys(causes))
 
 
 def unlike_their_rules(plan: Contents, trial: Trial) -> list[str]:

@@ -12,7 +12,7 @@ from popfund._errors import InputError, percent_slip
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE
 from popfund._funding.fund import actuarial_value_today, funding_period, not_level
-from popfund._funding.revaluation import ABSORBING, Future, look_ahead
+from popfund._funding.revaluation import ABSORBING, Future, look_ahead, per
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._plan.policy import Policy
 from popfund._policy import sampling
@@ -282,10 +282,11 @@ def _funding_period(trial: Trial) -> float | None:
     fund = outcome.fund[:, 0] * year.discount + start - trial.projected.assets
     deficit = outcome.liability[:, 0] * year.discount - fund
     negligible = 1e-6 * np.abs(year.demand.outgo).sum()
-    if any(rules.ratchets for rules in trial.sharing.values()):
-        # They ease off once the fund has caught up, so it may hover there without staying ahead.
-        caught_up = np.flatnonzero((deficit[:-1] > negligible) & (deficit[1:] <= negligible))
-        deficit = deficit[: caught_up[0] + 2] if len(caught_up) else deficit
+    # Ratchets ease off once the fund has caught up, so it may then hover without staying ahead.
+    rate = per(outcome.contribution[:, 0], outcome.base[:, 0], np.nan)
+    eased = np.append(rate[1:] < rate[:-1] - 1e-9, False)
+    ahead = (deficit <= negligible) & eased
+    deficit = deficit[: np.argmax(ahead) + 1] if ahead.any() else deficit
     if fund[: len(deficit)].min() < min(start, 0.0) - negligible:
         return np.inf
     return funding_period(float(deficit[0]), -np.diff(deficit), negligible)

@@ -19,13 +19,20 @@ def is_small(plan: Contents) -> bool:
 
 
 def stand_ins(plan: Contents, years: int) -> Contents:
-    """A closed plan. The entrants of half these years join today."""
+    """A closed plan. The entrants of half these years join today, some on what pay will be beside limits."""
     members = {status: _sample(rows) for status, rows in plan.members.items()}
     if (entrants := members.pop("entrants", None)) is not None and plan.shape is None:
-        new = replace(entrants, service=np.zeros(len(entrants)), count=entrants.count * years / 2)
-        members["actives"] = (
-            joined([new, members["actives"]], Needs(sex_may_be_unknown=True)) if "actives" in members else new
-        )
+        new = replace(entrants, service=np.zeros(len(entrants)), count=entrants.count * years / 4)
+        if new.sex is None and plan.by_sex:
+            new = replace(new, sex=np.arange(len(new)) % 2)
+        gaining = [
+            (1 + terms.economy.salary_growth) / (1 + limit.growth)
+            for terms in plan.terms.values()
+            for limit in terms.benefit.pay_limits.values()
+        ]
+        later = new.paid(max(gaining) ** (years / 3)) if gaining else new
+        rows = [new, later, *([members["actives"]] if "actives" in members else [])]
+        members["actives"] = joined(rows, Needs(sex_may_be_unknown=True))
     settings = plan.settings.model_copy(update={"entrants": Entrants(pattern="closed")})
     return replace(plan, members=members, settings=settings, terms=plan.terms | {BASE: settings})
 

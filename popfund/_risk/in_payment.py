@@ -17,7 +17,7 @@ from popfund._solver.values.inactive import awarded_today, held_awards, pensions
 
 
 class InPayment(NamedTuple):
-    """A row for each group and tranche. Arrays are [row, 1], or [year, row, 1]."""
+    """By group, tranche and the year when compounding starts. Arrays are [row, 1], or [year, row, 1]."""
 
     group: Array  # [row]
     share_of_increase: Array  # of the group's rate
@@ -40,10 +40,13 @@ def in_payment(layout: Layout, years: int) -> InPayment:
             level = rising.level(rate, times[:-1])
             figures = np.broadcast_arrays(level, rising.original_share * simple, level * compound)
             terms = (award.tranche.share, 0.0) if award.tranche.earlier is None else (0.0, float(rate))
-            key: tuple[float, ...] = layout.groups.index(cohorts.basis.of.group), *terms
-            xp.add_to(rows, key, (amounts * np.array(figures)).reshape(3, -1, years).sum(axis=1))
+            waits = (np.cumsum(compound, axis=-1) == 0).sum(axis=-1, keepdims=True)
+            for wait in np.unique(waits):
+                key: tuple[float, ...] = layout.groups.index(cohorts.basis.of.group), *terms, wait
+                alike = amounts * (waits == wait) * np.array(figures)
+                xp.add_to(rows, key, alike.reshape(3, -1, years).sum(axis=1))
 
-    group, share, fixed = np.transpose(list(rows))
+    group, share, fixed, _ = np.transpose(list(rows))
     level, simple, compound = np.transpose(list(rows.values()), (1, 2, 0))[..., None]
     whole = level[0].sum()
     return InPayment(

@@ -31,9 +31,11 @@ def stacked(rows: Sequence[Row]) -> Account:
     return Account(*(np.stack(field, axis=1) for field in zip(*(row.account for row in rows), strict=True)))
 
 
-def hazard_of(account: Account) -> Array:
+def hazard_of(account: Account, *, assumed: bool = False) -> Array:
     exposed = account.value + account.from_service + account.from_death + account.from_deferred
-    return np.clip(share(account.hazard, exposed), 0.0, GREATEST_HAZARD)
+    return np.clip(
+        share(account.assumed_hazard if assumed else account.hazard, exposed), 0.0, GREATEST_HAZARD
+    )
 
 
 def ledger(account: Account, values: Array) -> Ledger:
@@ -70,23 +72,10 @@ def deferred_ledger(account: Account, values: Array) -> Ledger:
     return ledger(account, values)._replace(old_share=old_share, paid_to_old=old_share)
 
 
-def annuities(hazard: Array, net_force: Array, paid: Array | float = 1.0) -> Array:
-    """The value at each time of `paid` a year, continuously while a cohort lives.
-
-    `net_force` is that of interest, less that of the pension's growth.
-    """
-    decay = hazard + net_force
-    decay = np.where(np.abs(decay) < 1e-9, 1e-9, decay)
-    values = -np.expm1(-decay) / decay * paid
-    for year in reversed(range(len(values) - 1)):
-        values[year] += np.exp(-decay[year]) * values[year + 1]
-    return values
-
-
 class Increasing:
     """Pensions in payment at other rates of increase. Arrays are [time, row, cohort].
 
-    Only the effect of a change in the rate rests on these annuities, which follow each row's own mortality.
+    Only the effect of a change in the rate rests on these annuities, which are on the plan's mortality.
     """
 
     def __init__(self, account: Account, interest: Array, assumed: Array) -> None:
@@ -94,13 +83,22 @@ class Increasing:
         self.account = account
         self.interest = interest[:, None, None]
         self.assumed = assumed
-        self.hazard = hazard_of(account)
+        self.force = hazard_of(account, assumed=True) + self.interest
+        self.timing = ledger(account, account.value[:, None])
         rising = account.simple + account.compound
         self.compounding = np.clip(share(account.compound, rising, 1.0), 0.0, 1.0)
         self.in_payment = np.clip(share(account.rising, rising, account.paid != 0), 0.0, 1.0)
 
     def _annuities(self, rates: Array, compounding: Array | float = 1.0) -> Array:
-        return annuities(self.hazard, self.interest - compounding * np.log1p(rates), self.in_payment)
+        """The value at each time of 1 a year, paid when the row's own pensions are."""
+        growth = compounding * np.log1p(rates)
+        values = self.in_payment * np.exp(
+            growth * self.timing.paid_after[..., 0] - self.force * self.timing.paid_at[..., 0]
+        )
+        kept = np.exp(growth - self.force)
+        for year in reversed(range(len(values) - 1)):
+            values[year] += kept[year] * values[year + 1]
+        return values
 
     def values(self, rates: Array) -> Array:
         """The liability if these increases, by [row, 1], were assumed from each time on."""

@@ -203,7 +203,7 @@ def a_year_on(
     benefits = (year.paying.paid * (payments - 1)).sum(axis=(0, 1))
     added = ratios.added
     if year.staged is not None:
-        added, more = _added(membership, year, ratios, (granted, projected), mortality)
+        added, more = _added(year, ratios, granted, projected, mortality)
         benefits = benefits + more
     serving = _in_service(year.service, ratios.serving, dying)
     return ratios._replace(serving=serving, deferred=deferred, paying=paying, added=added), benefits
@@ -265,28 +265,26 @@ def _followed(ledger: Ledger, old: Array, new: Array, growth: Array, mortality: 
 
 
 def _added(
-    membership: Membership,
-    year: MembersYear,
-    ratios: Ratios,
-    increases: tuple[Array, Array],
-    mortality: Array,
+    year: MembersYear, ratios: Ratios, granted: Array, projected: Array, mortality: Array
 ) -> tuple[Array, Array]:
     """The added pensions at the year's end, and what they pay in the year."""
-    staged = year.staged
+    staged, ledger = year.staged, year.paying
     assert staged is not None
     assert ratios.added is not None
-    granted, projected = increases
-    new = ratios.paying * (
-        staged.simple * (granted - projected) + staged.compound * _beyond(granted, projected)
-    )
-    dying = _stable(mortality * year.paying.hazard)
+    # What the year adds, at the level of the middle of its increases and valued when its payments are made
+    to_middle = xp.exp(xp.log1p(projected) * (0.5 - ledger.paid_after))
+    new = staged.simple * (granted - projected) + staged.compound * _beyond(granted, projected) * to_middle
+    new = new * ratios.paying
+    dying = _stable(mortality * ledger.hazard)
     growth = staged.compounding * xp.log1p(granted)
-    to_mid_year = xp.exp((membership.continuous * growth - staged.interest - dying) / 2)
-    paid = ratios.added * to_mid_year + membership.continuous * new / 2
-    half_year = xp.exp((growth - staged.interest) / 2)
-    return a_year_later(ratios.added * half_year, new, dying) * half_year, (staged.in_payment * paid).sum(
-        axis=(0, 1)
+    to_payment = xp.exp(growth * ledger.paid_after - (staged.interest + dying) * ledger.paid_at)
+    given = ledger.paid_after - (1 - ledger.paid_to_old) * ledger.starts_after
+    paid = ratios.added * to_payment + new * xp.maximum(given, 0.0) * xp.exp(
+        growth * (ledger.paid_after - 0.5)
     )
+    flow = new * xp.exp((staged.interest + dying) * ledger.paid_at - (growth + dying) / 2)
+    added = a_year_later(ratios.added, flow, dying) * xp.exp(growth - staged.interest)
+    return added, (staged.in_payment * paid).sum(axis=(0, 1))
 
 
 def _in_service(service: Service, serving: Array, dying: Array) -> Array:

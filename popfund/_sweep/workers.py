@@ -63,6 +63,10 @@ def outcome(
             for year in years:
                 if np.isnan(path.contribution_rate[year]):  # with no pay to set it against
                     figures[f"contributions_year_{year}"] = strict(path.contributions[year])
+            if changed.settings.policy is None and not changed.has_service:
+                warnings.append(
+                    f"with nobody in service, a lump sum of {path.contributions[0]:,.0f} settles the deficit"
+                )
             warnings = list(dict.fromkeys([*warnings, *ahead.warnings]))
         elif changed.settings.experience:
             warnings.append("[experience] does not change today's figures; give at_years to see its effect")

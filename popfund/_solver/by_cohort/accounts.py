@@ -13,6 +13,7 @@ from popfund._rules import payments
 from popfund._rules.member import Award, Tranche
 from popfund._solver.by_cohort.records import GREATEST_HAZARD, Account, Holding, gathered, packed
 from popfund._solver.cohorts.annuities import Awarded, Curve, begun_less_ended
+from popfund._solver.cohorts.cohorts import Cohorts
 from popfund._solver.cohorts.pensions import Pensions
 from popfund._solver.integration.steps import yearly_totals
 
@@ -55,6 +56,12 @@ def _older_by(holding: Holding, spouse_gap: np.ndarray) -> np.ndarray | float:
     return np.log((1 + np.exp(-AGEING * spouse_gap)) / 2) / AGEING  # two of this age die as soon
 
 
+def _hazard(cohorts: Cohorts, lives: tuple[str, ...]) -> CohortsByYear:
+    logs = [np.zeros_like(cohorts.steps.time), *(cohorts.life(name).log_alive for name in lives)]
+    log_alive = cohorts.steps.by_year(xp.total(logs))
+    return np.clip(log_alive - xp.shifted(log_alive, -1), 0.0, GREATEST_HAZARD)
+
+
 def _deferred(*, waiting: bool) -> Holding:
     return Holding("deferred", lives=("spouse",), origin="waiting") if waiting else Holding("deferred")
 
@@ -94,11 +101,6 @@ class _Books:
         for name, values in fields.items():
             xp.add_to(self.entries[holding], name, values)
 
-    def _hazard(self, lives: tuple[str, ...]) -> CohortsByYear:
-        logs = [np.zeros_like(self.steps.time), *(self.cohorts.life(name).log_alive for name in lives)]
-        log_alive = self.steps.by_year(xp.total(logs))
-        return np.clip(log_alive - xp.shifted(log_alive, -1), 0.0, GREATEST_HAZARD)
-
     def _starting(self, values: AlongCohorts, source: str) -> dict[str, CohortsByYear]:
         """The fields for amounts of these values, by when they start."""
         if self.period == -1:
@@ -122,7 +124,7 @@ class _Books:
         new = self._by_year(values)
         value = pensions.deferred_liability(award, amounts) * self.cohorts.discount_by_year
         holding = _deferred(waiting=award.kind == "spouse")
-        hazard = (value + new) * self._hazard(holding.lives or ("deferred",))
+        hazard = (value + new) * _hazard(self.cohorts, holding.lives or ("deferred",))
         if not self.cohorts.batch.serving:  # what is awarded today is already held
             self._enter(holding, {"value": value + new, "hazard": hazard})
             return
@@ -193,7 +195,9 @@ class _Books:
             scale = annuities.ahead_of_assumed(curve)
             due = yearly_totals(in_force * annuities.assumed.valued(curve).masses)
             value = xp.sum_onward(due - started) * scale
-            fields = {"value": value, "hazard": (value + started * scale) * self._hazard(curve.lives)}
+            fields = {"value": value}
+            for name, cohorts in (("hazard", self.cohorts), ("assumed_hazard", annuities.assumed.cohorts)):
+                fields[name] = (value + started * scale) * _hazard(cohorts, curve.lives)
             if annuities.started:
                 fields["value"] = value + started
             else:

@@ -61,6 +61,7 @@ class Account(NamedTuple):
     from_death: np.ndarray
     from_deferred: np.ndarray
     hazard: np.ndarray  # times all four of those
+    assumed_hazard: np.ndarray  # the same on the plan's basis, for pensions
     starts_at: np.ndarray
     starts_after: np.ndarray  # the share of the year's increase that has been given by then
     starts_paying: np.ndarray  # what starts, times the share of a year's payments that it gets in the year

@@ -152,7 +152,7 @@ class Annuities:
         cohorts = self.cohorts
         if not self.benefit.increases.staged:
             return [Stage("compound", xp.exp(-self.at_starts(cohorts.increases(award.tranche)[1])))]
-        rate = cohorts.rate_of_increase(award.tranche, cohorts.basis)
+        rate = cohorts.rate_of_increase(award.tranche, cohorts.outlook.bases_ahead[0])
         return payments.stages(self.benefit.increases, rate, self.rises(award))
 
     def rises(self, award: Award, *, since_start: bool = False) -> payments.Rises:

@@ -57,6 +57,9 @@ def afresh(
     today = assumed.batch.today
     in_service = int((table.steps.years - today).max())
     ahead = np.arange(min(in_service, years + 1))
+    # The timeline grows each generation's totals with general pay, which these members' own pay has already.
+    outlook = actual.cohorts.outlook
+    grown = outlook.general_pay(outlook.generation.year)
     factors: Factors = {}
     for chosen in np.array_split(ahead, math.ceil(len(ahead) * table.service.size / POINTS_AT_ONCE)):
         if not len(chosen):
@@ -73,7 +76,7 @@ def afresh(
         for name, values in _one_member(Holder(workforce), Anniversaries(workforce), methods).items():
             blank = np.zeros((len(year), table.steps.years, 1, 1))
             by_year = factors.setdefault(name, {"count": blank})["count"]
-            by_year[phase, year, 0] = values[phase, year, np.arange(len(chosen))]
+            by_year[phase, year, 0] = values[phase, year, np.arange(len(chosen))] / grown
     return factors
 
 
