@@ -99,13 +99,13 @@ def moves_a_jump(function: Function, parameter: str) -> bool:
     if parameter not in function.parameters:
         return False
     line = (np.arange(OLDEST * SAMPLES) + 0.5) / SAMPLES
-    held = np.linspace(0.01, OLDEST, 11)
+    held = np.arange(0.01, OLDEST, 2.5)
     columns = [line]
     if len(function.variables) > 1:
         along, across = np.tile(line, len(held)), np.repeat(held, len(line))
         columns = [np.append(along, across), np.append(across, along)]
     value = float(function.parameters[parameter])
-    step = max(1e-3 * abs(value), 1 / SAMPLES)
+    step = max(0.01 * abs(value), 1 / SAMPLES)
     below, above = (
         function._replace(parameters={**function.parameters, parameter: moved}).with_slopes(*columns)
         for moved in (value - step, value + step)

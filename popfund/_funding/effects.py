@@ -17,6 +17,7 @@ from popfund._plan import moves
 from popfund._plan.moves import NUDGE
 from popfund._plan.plan import Contents
 from popfund._plan.prices import INFLATION
+from popfund._plan.schema import Terms
 from popfund._progress import reporting
 from popfund._readers.sections import steps_of
 from popfund._solver.memory import Memory
@@ -142,11 +143,26 @@ def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list
             scope = "with pay and linked rates" if change.whole_plan else "in linked rates alone"
             change = change._replace(description=f"Inflation, {scope}, +1 point")
         changes[place] = change
-    lives = f"decrements.{calculation.plan.settings.decrements.source_of('pensioner_mortality')}.multiplier"
-    for key in keys:
-        if key.number.name == lives and (years := _years_of_life_gained(calculation, key)):
-            changes.append(Change(key, "Life expectancy at retirement +1 year", 1 / years))
-    return changes
+    return changes + _longer_lives(calculation, keys, chosen=chosen)
+
+
+def _longer_lives(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
+    def table(terms: Terms) -> str:
+        return terms.decrements.source_of("pensioner_mortality")
+
+    plan = calculation.plan
+    by_name = {key.number.name: key for key in keys}
+    if (key := by_name.get(f"decrements.{table(plan.settings)}.multiplier")) is None:
+        return []
+    change = Change(key, "Life expectancy at retirement +1 year", 0.0)
+    if (multiplier := key.number.value) and not chosen:
+        whole = change._replace(
+            whole_plan=lambda step: lambda terms: _scaled(table(terms), multiplier, step)(terms)
+        )
+        change = whole if whole.slopes(plan).keys() <= by_name.keys() else change
+    slopes = change.slopes(plan)
+    years = _years_of_life_gained(calculation, [by_name[name] for name in slopes], slopes)
+    return [change._replace(step=1 / years)] if years else []
 
 
 def _working_unit(key: Key, *, chosen: bool) -> Change | None:
@@ -170,15 +186,16 @@ def _working_unit(key: Key, *, chosen: bool) -> Change | None:
     return Change(key, f"{name} +10%", 0.1 * value) if value else Change(key, f"{name} +0.01", 0.01)
 
 
-def _years_of_life_gained(calculation: Calculation, key: Key) -> float:
-    """The derivative of life expectancy by a key."""
+def _years_of_life_gained(calculation: Calculation, keys: list[Key], slopes: Mapping[str, float]) -> float:
+    """The derivative of life expectancy, where these keys move together."""
     from popfund._solver.compiled.traced import Traced
 
-    inputs = Inputs(calculation, [key])
+    inputs = Inputs(calculation, keys)
     traced = Traced(
         lambda values: {"years": _life_expectancy(calculation, inputs.assumptions(values))}, inputs.start
     )
-    return float(traced.pushed_forward({key.number.name: xp.asarray(1.0)})[0]["years"])  # type: ignore[dict-item]
+    along: dict[Any, Any] = {name: xp.asarray(slope) for name, slope in slopes.items()}
+    return float(traced.pushed_forward(along)[0]["years"])
 
 
 def _life_expectancy(calculation: Calculation, assumptions: Assumptions) -> Array:

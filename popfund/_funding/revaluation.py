@@ -13,7 +13,6 @@ from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ABSORBING as ABSORBING
 from popfund._funding.equation import assets, loading
 from popfund._funding.equation import individual as individual
-from popfund._funding.fund import payment_shape
 from popfund._plan.experience import Stress, stress_of
 from popfund._plan.plan import Contents
 from popfund._plan.policy import Policy
@@ -45,6 +44,13 @@ class Future(NamedTuple):
         """The plan, or the experience that holds then."""
         periods = self.stress.periods if self.stress else [(0, self.plan)]
         return [actual for first_year, actual in periods if first_year <= year][-1]
+
+    def payment_shape(self, policy: Policy) -> Array:
+        """On the payroll that is assumed: a valuation does not foresee a stress."""
+        payroll = self.assumed.series("base_valued")[:-1]
+        return fund.payment_shape(
+            policy, self.actual.discount[: self.actual.years + 1], payroll, self.pay_growth
+        )
 
     def by_year(self, read: Callable[[Contents], float], years: int) -> Array:
         return np.array([read(self.in_year(year)) for year in range(years)], float)
@@ -95,7 +101,7 @@ def look_ahead(calculation: Calculation, wanted: Wanted, years: int, methods: It
     stress = stress_of(calculation.plan)
     if stress is None:
         return under(calculation, None, wanted, years, methods)
-    assumed = calculation.solve(Wanted(wanted.methods, wanted.causes), years)
+    assumed = calculation.solve(Wanted(wanted.methods, wanted.causes, payroll=True), years)
     hiring = calculation if stress.hiring is calculation.plan else Calculation(stress.hiring)
     for _, plan in stress.periods:
         check(hiring.layout, [Basis(plan, of) for of in hiring.layout.classes], from_entry=False)
@@ -190,7 +196,7 @@ def follow(future: Future, method: str, years: int, policy: Policy | None = None
     rules = fund.funding_rules(policy)
     demands = due.demand(years)
     market = float(assets(future.assumed))
-    shape = payment_shape(policy, due.discount, due.base, future.pay_growth)
+    shape = future.payment_shape(policy)
     calendar = fund.policy_years(policy, demands, market, shape, years, amortizes=amortizes)
 
     def one_year(

@@ -9,7 +9,6 @@ from popfund._algebra import Array
 from popfund._funding import fund
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE, assets, loading
-from popfund._funding.fund import payment_shape
 from popfund._funding.revaluation import Future, individual, look_ahead, schedule
 from popfund._funding.sharing import payers, sharing_rules
 from popfund._plan.moves import Numbers, keys_for
@@ -162,7 +161,7 @@ class Projected:
         due = self.due
         count = self.valuations
         demand = due.demand(count)
-        shape = payment_shape(policy, due.discount, due.base, self.pay_growth)
+        shape = self.future.payment_shape(policy)
         membership, members_years = self.members if by_cohort else (None, None)
         actual = self.future.actual
         discount = due.discount

@@ -12,7 +12,7 @@ import numpy as np
 
 from popfund import _algebra as xp
 from popfund._algebra import Array
-from popfund._axes import AlongCareers
+from popfund._axes import TOLERANCE, AlongCareers
 from popfund._plan.benefit import Benefit
 from popfund._rules import accrual, formula
 from popfund._rules.accrual import Tranches
@@ -178,7 +178,13 @@ def _ias19(benefit: Benefit, member: Member, holdings: Holdings) -> Parts:
     back_loaded = accrual.rises_by(career, MATERIALLY_MORE, last_service)
     evenly = xp.minimum(service, last_service)
     units = {tranche: xp.where(back_loaded, evenly, share) for tranche, share in shares.items()}
-    return _by_tranche("formula", units, member) | {BALANCE: _evenly("service", member.service, member)}
+    divided = _by_tranche("formula", units, member)
+    if cap is not None and holdings.pension is not None:  # at the cap, more service adds nothing
+        capped = (formula.whole(accrual.shares_earned(career, service)) > cap + TOLERANCE) & ~back_loaded
+        for tranche, (part,) in divided.items():
+            all_earned = Part("capped", 1.0 * capped, np.ones_like(member.service))
+            divided[tranche] = [part._replace(units=part.units * ~capped), all_earned]
+    return divided | {BALANCE: _evenly("service", member.service, member)}
 
 
 def _unproductive(benefit: Benefit, member: Member, last_service: Array) -> Array:

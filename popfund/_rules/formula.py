@@ -20,6 +20,7 @@ class Holdings(NamedTuple):
     earlier: AlongCareers | None = None  # in the other tranches: a shortfall that the first cannot bear
     stated_pension: AlongCareers | None = None  # the whole of it, below which no cap cuts
     over_cap: AlongCareers | None = None  # what the cap had already taken off the formula
+    unfloored: AlongCareers | None = None  # `pension` and `earlier`, were no tranche held at 0
 
 
 class Earned(NamedTuple):

@@ -12,7 +12,7 @@ from popfund._arrays.basis import Basis
 from popfund._arrays.classes import shares
 from popfund._arrays.hiring import Generation
 from popfund._arrays.layout import Layout
-from popfund._arrays.lives import SERVING, Batch, Part, Piece, Weights
+from popfund._arrays.lives import HOLDINGS, SERVING, Batch, Part, Piece, Weights
 from popfund._arrays.pieces import pieces
 from popfund._arrays.placing.proportion import built_up
 from popfund._arrays.resolution import prices_depend_on_date
@@ -219,7 +219,8 @@ class Engine:
         """Whether a change in pay moves a member's later values out of proportion."""
         dependence = self.basis.dependence
         linear = not dependence.money_limits and dependence.linear_in(self._holdings_followed(batch, []))
-        return self.experience.pay_differs and batch.pay is not None and not linear
+        floored = bool(batch.personal.keys() & set(HOLDINGS))  # a liability is held at 0
+        return self.experience.pay_differs and batch.pay is not None and (floored or not linear)
 
     def _actual(self, assumed: Workforce, weights: Weights) -> Iterator[Actual]:
         if not self.experience.periods:

@@ -47,10 +47,10 @@ def out_of_proportion(plan: Contents, members: Members, also: Sequence[Contents]
         if not basis.dependence.linear_in(members.amounts.keys()):
             by_holdings = by_holdings | _could_be_in(plan, group, members)
             continue
-        by_holdings = by_holdings | (_short_of_pension(basis, members) & _could_be_in(plan, group, members))
+        bases = [basis, *(Basis(other, basis.of) for other in also or ())]
+        by_holdings = by_holdings | (_short_of_pension(bases, members) & _could_be_in(plan, group, members))
         if basis.dependence.money_limits:
-            bases = None if also is None else [basis, *(Basis(other, basis.of) for other in also)]
-            meets = np.True_ if bases is None else _meets_a_limit(bases, members)
+            meets = np.True_ if also is None else _meets_a_limit(bases, members)
             by_pay = by_pay | (meets & _could_be_in(plan, group, members))
     low = low_balances(plan, members)
     return Apart(by_holdings if low.sum() > MOST_FLOORED else by_holdings | low, by_pay)
@@ -67,17 +67,20 @@ def low_balances(plan: Contents, members: Members) -> Flags:
     )
 
 
-def _short_of_pension(basis: Basis, members: Members) -> Flags:
+def _short_of_pension(bases: list[Basis], members: Members) -> Flags:
     """Rows whose stated pension is so far below the formula that a tranche could be used up."""
+    basis = bases[0]
     benefit = basis.benefit
     on_final_pay = benefit.formula in ("flat", "final_salary")
     if "accrued_pension" not in members.amounts or members.service is None or not on_final_pay:
         return np.False_
     served = {day: np.maximum(members.service - years, 0.0) for day, years in basis.years_since_dates.items()}
     earned = accrual.shares_earned(accrual.accruals(benefit, served), members.service)
-    least = formula.earlier_part(earned).ravel()
-    if basis.economy.career_revaluation > 0 or basis.pay_rises.min() < 0:  # the shortfall gains on pay
-        least = least + FAR_SHORT * earned[None]
+    # The shortfall gains on today's pay as it is revalued, and as pay falls.
+    revaluation = max(np.log1p(each.economy.career_revaluation) for each in bases)
+    gaining = max(revaluation, 0.0) - min(0.0, *(each.pay_rises.min() for each in bases))
+    lost = -np.expm1(-gaining * np.maximum(benefit.retirement_age - members.age, 0.0))
+    least = formula.earlier_part(earned).ravel() + lost * earned[None]
     return members.amounts["accrued_pension"] < least * members.amounts.get("salary", 1.0)
 
 

@@ -77,15 +77,14 @@ def stated_in_year(
             foreseen = xp.minimum(xp.maximum(held, then(formula.whole(by_formula))), foreseen)
         # A shortfall takes the tranche with the plan's own increases first, and then the others alike.
         excess = held - foreseen
-        on_earlier = xp.minimum(
-            excess + then(formula.whole(earned.pension) - formula.earlier_part(earned.pension)), 0.0
-        )
-        unlimited = _plus(known.pension, carried(holding, excess - on_earlier))
-        pension = xp.maximum(unlimited, -by_formula.get(None, 0.0))
-        holdings = holdings._replace(pension=pension)
+        own_part = then(formula.whole(earned.pension) - formula.earlier_part(earned.pension))
+        on_earlier = carried(holding, xp.minimum(excess + own_part, 0.0))
+        unfloored = _plus(known.unfloored, carried(holding, excess))
+        pension = xp.maximum(unfloored - _plus(known.earlier, on_earlier), -by_formula.get(None, 0.0))
+        holdings = holdings._replace(pension=pension, unfloored=unfloored)
         if len(by_formula) > 1:
-            earlier = _plus(known.earlier, carried(holding, on_earlier) + unlimited - pension)
-            holdings = holdings._replace(earlier=xp.maximum(earlier, -formula.earlier_part(by_formula)))
+            earlier = xp.maximum(unfloored - pension, -formula.earlier_part(by_formula))
+            holdings = holdings._replace(earlier=earlier)
         if benefit.cap is None:
             continue
 
@@ -94,7 +93,7 @@ def stated_in_year(
             floor = carried(holding, held) * ~blank
             taken = xp.where(past, over_cap, carried(holding, then(over_cap)))
         else:
-            floor = xp.maximum(known.stated_pension, held * ~past)
+            floor = known.stated_pension
             taken = _plus(known.over_cap, 0.0)
         holdings = holdings._replace(stated_pension=floor, over_cap=xp.minimum(taken, over_cap))
     return holdings
