@@ -256,3 +256,17 @@ def test_a_rule_for_reverse_derivatives_alone_is_valued_and_not_differentiated()
     assert popfund.value(plan).accrued_liability == pytest.approx(level_annuity(0.05), rel=1e-6)
     message = refusal(popfund.sensitivity, plan, wrt=["decrements.mortality.parameters.force"])
     assert "mortality.function: JAX cannot take a forward derivative" in message
+
+
+@pytest.mark.parametrize(
+    ("mortality", "ends", "jumps"),
+    [
+        (lambda age, time, ends: jnp.where(time < ends, 0.1, 0.03), 2.0, True),
+        (lambda age, time, ends: jnp.where((time < ends) & (age > 72) & (age < 79), 0.1, 0.03), 3.0, True),
+        (lambda age, time, ends: jnp.where(time < ends / 365, 0.1, 0.03), 730.0, True),
+        (lambda age, time, ends: 0.03 + 0.07 * jax.nn.sigmoid(ends - time), 2.0, False),
+    ],
+)
+def test_a_derivative_by_the_place_of_a_jump_gets_a_warning(mortality, ends, jumps):
+    found = popfund.sensitivity(pensioner(mortality, ends=ends), wrt=["decrements.mortality.parameters.ends"])
+    assert any("moves a jump" in warning for warning in found.warnings) == jumps

@@ -188,3 +188,48 @@ RATCHET = {"moves": "member_rate", "step": 0.005, "most": 0.02, "fails_below": 0
 )
 def test_bad_rules_are_refused(sharing, message):
     assert message in refusal(popfund.Plan, PLAN, {"sharing": sharing})
+
+
+@pytest.mark.parametrize(("moves", "members"), [("member_rate", [0.11, 0.12, 0.13]), ("employer_rate", 0.1)])
+def test_a_ratchets_steps_are_not_split(moves, members):
+    ratchet = {"moves": moves, "step": 0.01, "fails_below": 3.0, "most": 0.03}
+    sharing = {"members": {"share": 0.5}, "ratchets": [ratchet]}
+    rows = path({"policy.statutory_rate": 0.2, "sharing": sharing})[:3]
+    np.testing.assert_allclose(rows["contribution_rate"], [0.21, 0.22, 0.23])
+    np.testing.assert_allclose(rows["member_rate"], members)
+
+
+def test_the_funding_period_follows_ratchets():
+    ratchet = {"moves": "employer_rate", "step": 0.03, "fails_below": 1.0, "most": 0.5}
+    changes = {"policy.statutory_rate": 0.1, "policy.volatility": 0.0, "sharing.ratchets": [ratchet]}
+    result = popfund.simulate(plan(changes), years=24, paths=1)
+    assert np.ceil(result.funding_period) == np.argmax(result.funded_ratio["mean"] >= 1) > 0
+
+
+def test_a_ratchet_that_never_moves_leaves_the_funding_period_alone():
+    young = {
+        "members.actives": {"age": [35.0], "service": [5.0], "salary": [6e4]},
+        "members.pensioners": None,
+    }
+    changes = young | {"policy.statutory_rate": 0.17, "policy.volatility": 0.0}
+    changes["sharing.ratchets"] = [
+        {"moves": "employer_rate", "step": 0.01, "fails_below": 0.01, "most": 0.03}
+    ]
+    result = popfund.simulate(plan(changes), years=60, paths=1)
+    assert result.funded_ratio["mean"].max() > 1
+    assert result.chance_run_out[-1] == 1
+    assert result.funding_period == np.inf
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"timing.steps": "yearly"},
+        {"experience": {"from_year": 3, "decrements": {"mortality": {"multiplier": 0.6}}}},
+    ],
+)
+def test_the_affordable_increase_is_on_the_plans_own_basis(changes):
+    retired = changes | {"members.actives": None, "benefit.increases": None}
+    assets = popfund.value(plan(retired | {"economy.pension_increases": 0.045})).accrued_liability
+    rule = {"economy.pension_increases": 0.02, "fund.assets": assets, "sharing.increases.affordable_at": 1}
+    assert path(retired | rule)["pension_increase"][0] == pytest.approx(0.045, abs=1e-4)

@@ -136,7 +136,11 @@ class Cohorts:
         return basis.benefit.earlier_service[tranche.earlier].pension_increases  # type: ignore[return-value]
 
     def increases(self, tranche: Tranche) -> tuple[Number, AlongCohorts]:
-        return self.index(self.by_year(lambda basis: xp.log1p(self.rate_of_increase(tranche, basis))))
+        # Simple or delayed increases are at one rate throughout.
+        level = self.outlook.bases_ahead[0] if self.basis.benefit.increases.staged else None
+        return self.index(
+            self.by_year(lambda basis: xp.log1p(self.rate_of_increase(tranche, level or basis)))
+        )
 
     def index(self, force: Array) -> tuple[Number, AlongCohorts]:
         """The force within a step, and the log of the index. In yearly steps it rises on anniversaries."""
