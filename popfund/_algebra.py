@@ -38,24 +38,11 @@ def asarray(values: Number) -> Array:
     return values if isinstance(values, np.ndarray) else _library(values).asarray(values)
 
 
-def absolute(values: Number) -> Array:
-    return _library(values).abs(values)
+def _elementwise(name: str) -> Callable[[Number], Array]:
+    return lambda values: getattr(_library(values), name)(values)
 
 
-def exp(values: Number) -> Array:
-    return _library(values).exp(values)
-
-
-def expm1(values: Number) -> Array:
-    return _library(values).expm1(values)
-
-
-def log(values: Number) -> Array:
-    return _library(values).log(values)
-
-
-def log1p(values: Number) -> Array:
-    return _library(values).log1p(values)
+absolute, exp, expm1, log, log1p = map(_elementwise, ("abs", "exp", "expm1", "log", "log1p"))
 
 
 def rounded(values: Number, decimals: int) -> Array:

@@ -1,8 +1,9 @@
 """Sizes past which input is refused, all well above real use, and checks on arguments."""
 
+from collections.abc import Collection
 from numbers import Real
 
-from popfund._errors import InputError, brief, percent_slip
+from popfund._errors import InputError, brief, nearest, percent_slip
 
 ROWS = 20_000_000
 COLUMNS = 2_000
@@ -25,6 +26,11 @@ CELLS_PER_YEAR = 8
 def check_count(name: str, value: int, most: int, least: int = 1) -> None:
     if isinstance(value, bool | str) or value != int(value) or not least <= value <= most:
         raise InputError(f"{name}: found {value}; allowed: a whole number from {least} to {most:,}")
+
+
+def check_choice(name: str, value: object, known: Collection[str]) -> None:
+    if value not in known:
+        raise InputError(f"{name}: found {value!r}; {nearest(str(value), known)}")
 
 
 def within(name: str, value: float, low: float, high: float, *, high_allowed: bool = True) -> None:

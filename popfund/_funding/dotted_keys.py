@@ -12,7 +12,7 @@ from popfund._arrays.sharpness import moves_a_jump
 from popfund._errors import InputError, brief, nearest
 from popfund._funding.calculation import Calculation
 from popfund._plan.experience import PAY
-from popfund._plan.groups import BASE
+from popfund._plan.groups import BASE, OF_A_CROSSING
 from popfund._plan.plan import Contents
 from popfund._plan.population import Shape
 from popfund._plan.prices import left_to_rules
@@ -50,10 +50,10 @@ def find_number(plan: Contents, name: str) -> Setting:
         stored_as = FORCE if economy.discount_rate is None else RATE
     path = tuple(steps_of(stored_as))
     group = BASE
-    if len(path) > 3 and path[0] == "groups" and path[1] in plan.terms and path[2] in Terms.model_fields:
+    if len(path) > 3 and path[0] == "groups" and path[1] in plan.terms and path[2] in OF_A_CROSSING:
         group = path[1]
         path = path[2:]
-    node: Any = plan.terms[group]
+    node: Any = {"sharing": plan.sharing[group]} if path[0] == "sharing" else plan.terms[group]
     smooth = rounded = False
     for step in path:
         known = list(type(node).model_fields) if isinstance(node, Section) else None
@@ -78,13 +78,13 @@ def find_number(plan: Contents, name: str) -> Setting:
     return Setting(name, node, stored_as, group, path, smooth)
 
 
-def _differences(first: Any, second: Any) -> Iterator[tuple[tuple[str, ...], float]]:
+def differences(first: Any, second: Any) -> Iterator[tuple[tuple[str, ...], float]]:
     """The path to every number that differs, and by how much."""
     if isinstance(first, Section | dict | list):
         named = enumerate(first) if isinstance(first, list) else dict(first).items()
         for step, part in named:
             yield from (
-                ((str(step), *path), gap) for path, gap in _differences(part, value_at(second, [str(step)]))
+                ((str(step), *path), gap) for path, gap in differences(part, value_at(second, [str(step)]))
             )
     elif isinstance(first, float) and first != second:
         yield (), second - first
@@ -122,9 +122,7 @@ def differentiable(calculation: Calculation, name: str) -> Key:
                 continue
         except InputError:
             continue
-        return Key(
-            number, {path: round(gap / step, 8) for path, gap in _differences(plan.terms, moved.terms)}
-        )
+        return Key(number, {path: round(gap / step, 8) for path, gap in differences(plan.terms, moved.terms)})
     raise InputError(f"{name} has no derivative: it cannot be moved on its own")
 
 

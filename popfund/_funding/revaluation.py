@@ -90,9 +90,9 @@ class FundPath(NamedTuple):
     liability: Array
 
 
-def per(amount: Number, base: Array, otherwise: float = 0.0) -> Array:
+def per(amount: Number, base: Array, otherwise: Number = 0.0, *, negligible: float = 1e-9) -> Array:
     """A ratio, where the base has not dwindled to rounding error."""
-    present = np.abs(base) > 1e-9 * np.abs(base).max()
+    present = np.abs(base) > negligible * np.abs(base).max(initial=0.0)
     return np.where(present, amount / np.where(present, base, 1.0), otherwise)
 
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from popfund._arrays.membership import membership
-from popfund._errors import InputError, nearest
+from popfund._errors import InputError
 from popfund._funding import members as rows
 from popfund._funding.calculation import Calculation
 from popfund._funding.equation import ENTRY_AGE, INDIVIDUAL, equation, individual, liability
 from popfund._funding.headline import figures, policy_of
 from popfund._funding.solve_backwards import solve_backwards
 from popfund._funding.statement import statement
+from popfund._limits import check_choice
 from popfund._plan.plan import PlanSource, contents
 from popfund._results.result import METHODS, causes_of
 from popfund._results.valuation import Valuation
@@ -19,11 +20,6 @@ from popfund._solver.timeline import Timeline
 from popfund._solver.values.wanted import Wanted
 
 BY_MEMBER = ("unit_credit", "entry_age")
-
-
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"method: found {method!r}; {nearest(str(method), METHODS)}")
 
 
 def value(
@@ -50,7 +46,7 @@ def value(
     if (solve is None) != (target is None):
         raise InputError("solving backwards needs both a key to solve for and a target")
     if method is not None:
-        check_method(method)
+        check_choice("method", method, METHODS)
     if method == "entry_age_level_amount" and not stated.salaried:
         raise InputError("method: under a flat benefit, entry_age is already a level amount")
     solved = None

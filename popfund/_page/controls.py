@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from popfund._errors import InputError, brief
 
@@ -29,21 +29,25 @@ class Control:
         raise NotImplementedError
 
 
-@dataclass(frozen=True, kw_only=True)
-class Slider(Control):
-    unit: str
+class Span(NamedTuple):
     low: float
     high: float
     step: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slider(Control):
+    unit: str
+    span: Span
     in_whole_years: bool = False
 
     @property
     def least(self) -> float:
-        return min(self.low, self.start)
+        return min(self.span.low, self.start)
 
     @property
     def most(self) -> float:
-        return max(self.high, self.start)
+        return max(self.span.high, self.start)
 
     def checked(self, value: object) -> float:
         if (
@@ -125,7 +129,7 @@ class Controls:
         """Those that the controls set."""
         start = self.settings({})
         sliders = [control for control in self.offered.values() if isinstance(control, Slider)]
-        changes = (slider.changes(slider.start + slider.step, start, {}) for slider in sliders)
+        changes = (slider.changes(slider.start + slider.span.step, start, {}) for slider in sliders)
         return list(dict.fromkeys(key for changed in changes for key in changed))
 
     def in_words(self, settings: Settings) -> str:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from popfund._errors import InputError, NoSolutionError, nearest
 from popfund._funding.dotted_keys import find_number
 from popfund._funding.solve_backwards import aim, search
-from popfund._policy.numbers import number_at, place_of
 from popfund._policy.trial import Trial
 
 ACCURACY = 1e-4  # of the first step
@@ -43,6 +42,4 @@ def _starting_value(trial: Trial, name: str) -> float:
     if name == "policy.statutory_rate" and trial.policy.statutory_rate is None:
         rate = float(trial.results_on(trial.scenario(slice(0, 1)))["contribution_rate"][0, 0])
         return rate if rate > 0 else 0.0
-    plan = trial.projected.plan
-    place = place_of(name)
-    return find_number(plan, name).value if place is None else number_at(plan, name, place)
+    return find_number(trial.projected.plan, name).value

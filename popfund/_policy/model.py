@@ -1,6 +1,7 @@
 """A plan as a pure function for JAX to transform: of its assumptions, or of its policy over many paths."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +10,12 @@ import jax.numpy as jnp
 
 from popfund._errors import InputError
 from popfund._funding.calculation import warn
+from popfund._funding.dotted_keys import differences, find_number
 from popfund._funding.model import Model, of_assumptions, with_defaults
 from popfund._plan.plan import Contents, PlanSource, contents
-from popfund._policy.numbers import POLICY, Place, following, number_at, place_of, with_numbers
 from popfund._policy.simulate import trial_of
 from popfund._policy.trial import Trial
+from popfund._readers.sections import steps_of, with_value
 from popfund._risk.paths import outcomes
 from popfund._risk.scenarios import batches
 from popfund._solver.compiled.loops import mapped
@@ -45,12 +47,11 @@ def model(
         seed: The same seed gives the same paths as in `simulate`.
     """
     names = list(dict.fromkeys([wrt] if isinstance(wrt, str) else wrt))
-    if paths is None and not any(map(place_of, names)):
+    if paths is None and not any(map(_is_a_rule, names)):
         return of_assumptions(plan, names, years)
     stated = contents(plan)
-    places = {name: _smooth_place(stated, name) for name in names}
-    start = {name: number_at(stated, name, place) for name, place in places.items()}
-    followers = {name: following(stated, name, place) for name, place in places.items()}
+    start = {name: _smooth_number(stated, name) for name in names}
+    followers = [(name, path) for name, value in start.items() for path in _following(stated, name, value)]
     calculation, trial = trial_of(stated, years, USUAL_PATHS if paths is None else paths, seed)
     warn([*calculation.notes(), *trial.sources.notes])
     trial.prepare()
@@ -58,9 +59,10 @@ def model(
     @jax.jit
     @solver_settings()
     def simulated(values: dict[str, jax.Array]) -> dict[str, jax.Array]:
-        numbers = [(place, values[name]) for name in names for place in followers[name]]
-        policy, sharing = with_numbers(trial.policy, trial.sharing, numbers)
-        return _moments(replace(trial, policy=policy, sharing=sharing))
+        rules = _rules(stated)
+        for name, path in followers:
+            rules = with_value(rules, path, values[name])
+        return _moments(replace(trial, **rules))
 
     def results(assumptions: Mapping[str, Any]) -> dict[str, Any]:
         return simulated(with_defaults(assumptions, start))
@@ -68,19 +70,34 @@ def model(
     return results, dict(start)
 
 
-def _smooth_place(plan: Contents, name: str) -> Place:
-    if (place := place_of(name)) is None:
+def _is_a_rule(name: str) -> bool:
+    steps = steps_of(name)
+    return steps[0] in ("policy", "sharing") or (steps[0] == "groups" and steps[2:3] == ["sharing"])
+
+
+def _rules(plan: Contents) -> dict[str, Any]:
+    return {"policy": plan.settings.policy, "sharing": plan.sharing}
+
+
+def _smooth_number(plan: Contents, name: str) -> float:
+    if not _is_a_rule(name):
         raise InputError(f"{name}: a model of many paths takes only keys of [policy] and [sharing]")
-    number_at(plan, name, place)
-    smooth = SMOOTH_IN_POLICY if place.group is POLICY else SMOOTH_IN_SHARING
-    if place.steps[-1] not in smooth:
+    number = find_number(plan, name)
+    smooth = SMOOTH_IN_POLICY if number.path[0] == "policy" else SMOOTH_IN_SHARING
+    if number.path[-1] not in smooth:
         raise InputError(f"{name} has no derivative; those that do end in {', '.join(smooth)}")
     risk = plan.settings.risk
-    if place.steps[-1] in RETURNS and (
-        risk.assets or risk.paths or getattr(plan.settings.policy, "returns", None)
-    ):
+    if number.path[-1] in RETURNS and (risk.assets or risk.paths or _rules(plan)["policy"].returns):
         raise InputError(f"{name} is not used, since the plan's returns come from elsewhere")
-    return place
+    return number.value
+
+
+def _following(plan: Contents, name: str, value: float) -> list[tuple[str, ...]]:
+    """Every number that moves with a key. A group follows the plan unless it has one of its own."""
+    for step in (1e-6, -1e-6):
+        with suppress(InputError):
+            return [path for path, _ in differences(_rules(plan), _rules(plan.changed({name: value + step})))]
+    raise InputError(f"{name} cannot be moved on its own")
 
 
 def _moments(trial: Trial) -> dict[str, jax.Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popfund import _limits as limits
-from popfund._errors import InputError, nearest
+from popfund._errors import InputError
 from popfund._funding.calculation import warn
 from popfund._limits import checked_rate, within
 from popfund._readers.document import plain_values, validated
@@ -138,9 +138,8 @@ def _check_choices(
         within("weight", weight, 0, 1, high_allowed=False)
     if corridor is not None:
         within("corridor", corridor, 0, 1)
-    for name, choice, known in (("method", method, FORMULAS), ("timing", timing, get_args(Timing))):
-        if choice not in known:
-            raise InputError(f"{name}: found {choice!r}; {nearest(str(choice), known)}")
+    limits.check_choice("method", method, FORMULAS)
+    limits.check_choice("timing", timing, get_args(Timing))
     if years and method == "weighted_average":
         raise InputError("the weighted average is exponential only; give a weight in place of years")
 

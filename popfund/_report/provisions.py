@@ -3,19 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
+from popfund._plan import provisions
 from popfund._plan.benefit import Benefit
-from popfund._plan.provisions import (
-    DeathBenefits,
-    DisabilityPension,
-    Drop,
-    EarlyRule,
-    FormInPayment,
-    Increases,
-    PayLimit,
-    Rule,
-    Share,
-    ShareBySex,
-)
 from popfund._rates.schema import Rates
 
 Lines = Iterator[tuple[str, str]]
@@ -27,8 +16,8 @@ def percent(share: float) -> str:
     return f"{100 * share:.{6 if ends else 4}g}%"
 
 
-def share_of_people(share: Share) -> str:
-    if isinstance(share, ShareBySex):
+def share_of_people(share: provisions.Share) -> str:
+    if isinstance(share, provisions.ShareBySex):
         return f"{percent(share.male)} of men and {percent(share.female)} of women"
     return "a share from a table" if isinstance(share, Rates) else percent(share)
 
@@ -50,7 +39,7 @@ def _conditions(age: float = 0, service: float = 0, points: float = 0) -> str:
     return " with ".join(text for text, value in parts.items() if value) or "any age"
 
 
-def _reductions(rule: EarlyRule) -> Iterator[str]:
+def _reductions(rule: provisions.EarlyRule) -> Iterator[str]:
     for cut in rule.reductions:
         unreduced = _conditions(cut.before_age or 0, cut.before_service or 0)
         yield f"{percent(cut.rate)} for each year short of {unreduced}"
@@ -62,19 +51,19 @@ def _reductions(rule: EarlyRule) -> Iterator[str]:
         yield f"an actuarial factor at {percent(rule.actuarial_reduction.discount_rate)}"
 
 
-def _rule(rule: Rule) -> str:
+def _rule(rule: provisions.Rule) -> str:
     text = _conditions(rule.age, rule.service, rule.points)
-    if isinstance(rule, EarlyRule) and (cuts := " and ".join(_reductions(rule))):
+    if isinstance(rule, provisions.EarlyRule) and (cuts := " and ".join(_reductions(rule))):
         text += f", reduced by {cuts}"
     return text
 
 
-def _limit(limit: PayLimit) -> str:
+def _limit(limit: provisions.PayLimit) -> str:
     growth = f", growing {percent(limit.growth)} a year" if limit.growth else ""
     return f"{limit.amount:,.0f}{growth}"
 
 
-def _form(form: FormInPayment) -> str:
+def _form(form: provisions.FormInPayment) -> str:
     terms = [f"{percent(form.survivor_share)} to a survivor"] if form.survivor_share else []
     terms += [f"{years(form.certain_years)} certain"] if form.certain_years else []
     return f"{share_of_people(form.share)} with {' and '.join(terms) or 'a single life pension'}"
@@ -148,7 +137,7 @@ def retirement(benefit: Benefit) -> Lines:
         yield from _drop(benefit.drop)
 
 
-def _drop(drop: Drop) -> Lines:
+def _drop(drop: provisions.Drop) -> Lines:
     yield (
         "DROP",
         f"the pension goes into an account at {percent(drop.interest)} a year, "
@@ -166,7 +155,7 @@ def _drop(drop: Drop) -> Lines:
     yield "Its cost is spread", f"to {'leaving' if drop.funded_to == 'exit' else 'entering'} the DROP"
 
 
-def _part_of_increase(increases: Increases) -> str:
+def _part_of_increase(increases: provisions.Increases) -> str:
     parts = [] if increases.share is None else [share_of_people(increases.share)]
     if increases.prorated_before:
         parts.append(f"in proportion to service before {_day(increases.prorated_before)}")
@@ -203,7 +192,7 @@ def leaving(benefit: Benefit) -> Lines:
         )
 
 
-def _disability(cover: DisabilityPension) -> str:
+def _disability(cover: provisions.DisabilityPension) -> str:
     text = f"{percent(cover.share)} of the pension earned"
     text += f" with service to age {cover.service_to_age:g}" if cover.service_to_age else ""
     text += f" (up to {years(cover.most_projected_service)})" if cover.most_projected_service else ""
@@ -215,7 +204,7 @@ def _disability(cover: DisabilityPension) -> str:
     return text
 
 
-def _death(cover: DeathBenefits, benefit: Benefit) -> str:
+def _death(cover: provisions.DeathBenefits, benefit: Benefit) -> str:
     spouse = [f"{percent(cover.survivor_share)} of the pension earned"] if cover.survivor_share else []
     spouse += [f"at least {percent(cover.minimum_share_of_pay)} of pay"] if cover.minimum_share_of_pay else []
     when = f" after {years(cover.service)}" if cover.service else ""

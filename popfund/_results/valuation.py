@@ -10,15 +10,8 @@ import polars as pl
 from popfund._display.charts import Chart, bars
 from popfund._display.listing import Column, Listing, figures, table
 from popfund._display.styles import SHARE, TEXT, Style, accuracy, formatted, label, money
+from popfund._results import statement
 from popfund._results.result import PlanResult, write_frame
-from popfund._results.statement import (
-    CAUSES,
-    apart_from_stated,
-    membership_listing,
-    solved_rows,
-    statement_listings,
-    status_label,
-)
 
 
 class Valuation(PlanResult):
@@ -68,7 +61,7 @@ class Valuation(PlanResult):
     def _headline(self) -> Listing:
         rate, unit, shared = self._rate_style, self._rate_unit, bool(self.member_contribution)
         rows = [
-            *(solved_rows(self.solved) if self.method is None else ()),
+            *(statement.solved_rows(self.solved) if self.method is None else ()),
             ("Standard contribution", self.standard_contribution, rate, unit),
             ("  paid by members", self.member_contribution if shared else None, rate, unit),
             ("  paid by the employer", self.employer_contribution if shared else None, rate, unit),
@@ -120,29 +113,31 @@ class Valuation(PlanResult):
         ]
         columns = [
             Column(
-                CAUSES[c] if c == "drop" else label(c),
+                statement.CAUSES[c] if c == "drop" else label(c),
                 [row.get(c) or None for row in by_status.values()],
                 self._money,
             )
             for c in causes
         ]
         total = Column("Total", [sum(row.values()) for row in by_status.values()], self._money)
-        statuses = Column("Status", [status_label(status) for status in by_status])
+        statuses = Column("Status", [statement.status_label(status) for status in by_status])
         return Listing("Present value of benefits for today's members, by cause", [statuses, *columns, total])
 
     def _groups(self) -> Listing:
-        groups = apart_from_stated(self.groups, self._stated)
+        groups = statement.apart_from_stated(self.groups, self._stated)
         headers = {"Group": TEXT, "Present value of benefits": self._money, "Accrued liability": self._money}
         rows = [(name, row["pv_benefits"], row["accrued_liability"]) for name, row in groups.items()]
         return table("Groups", headers, rows)
 
     def _listings(self) -> list[Listing]:
-        members = {status_label(status): row for status, row in self.membership.items()}
-        read = membership_listing("Members as read", "Status", members)
+        members = {statement.status_label(status): row for status, row in self.membership.items()}
+        read = statement.membership_listing("Members as read", "Status", members)
         listings = []
         if self.method is not None:
             assets = self.assets if self._has_fund else None
-            listings = statement_listings(self.plan, self.base, self.method, assets, self._money, self.solved)
+            listings = statement.statement_listings(
+                self.plan, self.base, self.method, assets, self._money, self.solved
+            )
             if self._method_asked_for:
                 return [*listings, self._equation(), read]
         listings = [*listings[:1], self._headline(), self._equation()]
@@ -152,7 +147,8 @@ class Valuation(PlanResult):
 
     def _charts(self) -> list[Chart]:
         parts = {
-            status_label(status): sum(row.values()) for status, row in self.pv_benefits_by_status.items()
+            statement.status_label(status): sum(row.values())
+            for status, row in self.pv_benefits_by_status.items()
         }
         if 0 < self.pv_benefits_entrants < float("inf"):
             parts["Future entrants"] = self.pv_benefits_entrants

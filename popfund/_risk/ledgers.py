@@ -1,15 +1,17 @@
 """The engine's accounts by cohort, as the shares and weights that paths need."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from popfund._algebra import Array, Number
+from popfund._algebra import Array
+from popfund._funding.revaluation import per
 from popfund._risk.members import AWARDS, NODES, Ledger, Staged
 from popfund._solver.by_cohort.records import FIGURES, GREATEST_HAZARD, Account, Holding, OnPay
 
-NEGLIGIBLE = 1e-13  # of the largest amount
+share = partial(per, negligible=1e-13)
 LIABILITY = len(AWARDS)  # its place among an `OnPay`'s figures, after the awards and before the normal cost
 
 
@@ -19,11 +21,6 @@ class Row(NamedTuple):
     pool: int
     holding: Holding  # of the pool's first group
     account: Account
-
-
-def share(part: Array, whole: Array, otherwise: Number = 0.0) -> Array:
-    present = np.abs(whole) > NEGLIGIBLE * np.abs(whole).max(initial=0.0)
-    return np.where(present, part / np.where(present, whole, 1.0), otherwise)
 
 
 def stacked(rows: Sequence[Row]) -> Account:

@@ -4,15 +4,7 @@ import re
 from typing import NamedTuple
 
 from popfund._errors import InputError
-from popfund._readers.cells.units import (
-    PERIODS,
-    Period,
-    is_total,
-    period_in_title,
-    period_of,
-    scale_in_title,
-    scale_of,
-)
+from popfund._readers.cells import units
 from popfund._readers.tables.table import Table
 
 NOUNS = {
@@ -22,7 +14,7 @@ NOUNS = {
 
 
 class Money(NamedTuple):
-    period: Period
+    period: units.Period
     periods_per_year: float
     times: float
     total: bool | None  # for all the members in a row, or each; None where nothing says
@@ -46,27 +38,29 @@ class Money(NamedTuple):
         return ", ".join(parts)
 
 
-def money(table: Table, name: str, header: str, *, usual: Period = "year", stated: bool = True) -> Money:
+def money(
+    table: Table, name: str, header: str, *, usual: units.Period = "year", stated: bool = True
+) -> Money:
     """`stated` is off for a column that the plan's `units` are not about."""
     unit = table.unit(name if stated else "")
     nouns = NOUNS["salary" if name == "salary" else "pension"]
     from_title = set()
-    period = unit.per or period_of(header)
+    period = unit.per or units.period_of(header)
     if name.endswith("balance"):  # it is not paid over time
         period = "year"
-    elif period is None and (period := period_in_title(table.title, nouns)) not in (None, "year"):
+    elif period is None and (period := units.period_in_title(table.title, nouns)) not in (None, "year"):
         from_title.add("per")
     period = period or usual
-    periods = unit.periods_per_year or PERIODS[period][0]
+    periods = unit.periods_per_year or units.PERIODS[period][0]
     if periods is None:
         raise InputError(
             f"{table.name}, column {header}: the amounts are by the {period}; say how many {period}s make a "
             f"year, as with units.{name}.periods_per_year = {2080 if period == 'hour' else 260}"
         )
-    times = unit.times or scale_of(header)
-    if unit.times is None and times == 1 and (times := scale_in_title(table.title)) != 1:
+    times = unit.times or units.scale_of(header)
+    if unit.times is None and times == 1 and (times := units.scale_in_title(table.title)) != 1:
         from_title.add("times")
-    total = is_total(header) if unit.total is None else unit.total
+    total = units.is_total(header) if unit.total is None else unit.total
     if total is None and re.search(rf"(?i)\b(?:total|aggregate) (?:\w+ )?(?:{nouns})\b", table.title):
-        total = is_total(table.title) or None
+        total = units.is_total(table.title) or None
     return Money(period, periods, times, total, frozenset(from_title))
