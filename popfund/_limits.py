@@ -34,12 +34,8 @@ def check_choice(name: str, value: object, known: Collection[str]) -> None:
 
 
 def within(name: str, value: float, low: float, high: float, *, high_allowed: bool = True) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not low <= value <= high
-        or (value == high and not high_allowed)
-    ):
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and (high_allowed or value != high)):
         allowed = f"a number from {low:g} to {'' if high_allowed else 'below '}{high:g}"
         raise InputError(f"{name}: found {brief(value)}; allowed: {allowed}")
 

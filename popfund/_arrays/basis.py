@@ -194,11 +194,9 @@ class Basis:
     def years_since_first(self) -> float:
         """From the first of those years to the valuation date."""
         day = self.plan.settings.valuation_date
-        return (
-            0.0
-            if day is None or self.calendar_years is None
-            else calendar_time(day) - self.calendar_years.start
-        )
+        if day is None or self.calendar_years is None:
+            return 0.0
+        return calendar_time(day) - self.calendar_years.start
 
     def grid(self, rates: Rates, role: str, sex: int | None, key: str = "") -> Grid:
         standing = Standing.of(self.stated.benefit) if role == "retirement" else None

@@ -97,13 +97,8 @@ class Hiring:
         return generations(changes, freeze, order)
 
     def _mortality(self) -> list[Rates]:
-        return [
-            rates
-            for plan in self._plans
-            for terms in plan.terms.values()
-            for name, rates in terms.decrements.named().items()
-            if name.endswith("mortality")
-        ]
+        tables = [terms.decrements.named() for plan in self._plans for terms in plan.terms.values()]
+        return [rates for named in tables for name, rates in named.items() if name.endswith("mortality")]
 
     @property
     def _pay_growth(self) -> list[float]:
@@ -113,12 +108,8 @@ class Hiring:
     @cached_property
     def _gains_on_limits(self) -> list[float]:
         """How fast entrants' pay gains on each limit in money, on every basis."""
-        return [
-            rise - np.log1p(growth)
-            for group in self.plan.terms
-            for growth in limit_growth(self.plan, group)
-            for rise in self._pay_growth
-        ]
+        limits = [growth for group in self.plan.terms for growth in limit_growth(self.plan, group)]
+        return [rise - np.log1p(growth) for growth in limits for rise in self._pay_growth]
 
     @cached_property
     def _years_that_count(self) -> int:

@@ -37,11 +37,8 @@ def career_terms(basis: Basis) -> Hashable:
 
 def with_dated_pensions(plan: Contents, members: Members) -> Members:
     """With an amount for each tranche that their dates imply. It is data, and has no derivatives."""
-    bases = {
-        career_terms(basis): basis
-        for basis in every_basis(plan)
-        if increases_follow_career(basis.stated.benefit)
-    }
+    following = [basis for basis in every_basis(plan) if increases_follow_career(basis.stated.benefit)]
+    bases = {career_terms(basis): basis for basis in following}
     columns = members.years_since_hire, members.years_since_leaving, members.service_at_leaving
     if not bases or all(column is None for column in columns):
         return members
@@ -115,11 +112,8 @@ def doubts(plan: Contents, bases: list[Basis]) -> list[str]:
             warnings += _reduced_starts(plan, members)
     survivors = plan.members.get("survivors")
     one_share = plan.by_sex and isinstance(plan.settings.members.male_share, float)
-    if (
-        survivors is not None
-        and one_share
-        and (survivors.sex is None or (survivors.sex == UNKNOWN_SEX).any())
-    ):
+    unsexed = survivors is not None and (survivors.sex is None or (survivors.sex == UNKNOWN_SEX).any())
+    if survivors is not None and unsexed and one_share:
         warnings.append(
             f"{survivors.source}: members.male_share is applied to survivors too, who are mostly of the "
             "other sex to the members; give it by status, "
@@ -169,12 +163,8 @@ def _after_leaving(terms: Terms, status: str) -> tuple[object, ...]:
         terms.decrements.rates_for(f"{life}_mortality") for life in ("pensioner", "disabled", "survivor")
     ]
     dated = [earlier for earlier in benefit.earlier_service if earlier.pension_increases is not None]
-    payment = (
-        benefit.increases,
-        benefit.payments,
-        benefit.spouses.survivor_share,
-        terms.economy.pension_increases,
-    )
+    increases = benefit.increases, terms.economy.pension_increases
+    payment = increases, benefit.payments, benefit.spouses.survivor_share
     if status not in DEFERRED:
         return lives, dated, payment, benefit.pensioner_forms
     start = benefit.deferred_starts[0].age, terms.economy.deferred_revaluation

@@ -99,12 +99,8 @@ def _shares_after_service(layout: Layout, basis: Basis) -> Iterator[Need]:
             if name.endswith("inactive_share"):
                 yield Need(f"benefit.{name}", extent.youngest, math.floor(extent.oldest) + 1, status)
             elif name.partition(".")[0] == forms or (reverts and name == "spouses.married_share"):
-                yield Need(
-                    f"benefit.{name}",
-                    max(extent.youngest, start),
-                    math.floor(max(extent.oldest, start)) + 1,
-                    status,
-                )
+                oldest = math.floor(max(extent.oldest, start)) + 1
+                yield Need(f"benefit.{name}", max(extent.youngest, start), oldest, status)
 
 
 def _first_eligible(rules: Sequence[Rule], entry_age: float) -> float:
@@ -141,11 +137,8 @@ class _Career:
         yield Need("decrements.retirement", self.retiring, last)
         yield Need("decrements.retirement_after_window", max(self.retiring, self.normal), last)
         window = benefit.drop.window if benefit.drop else None
-        yield Need(
-            "decrements.drop_entry",
-            max(self.retiring, self.normal),
-            last if window is None else min(window.to_age, last),
-        )
+        closes = last if window is None else min(window.to_age, last)
+        yield Need("decrements.drop_entry", max(self.retiring, self.normal), closes)
         yield Need("benefit.factors", self.retiring, math.floor(last) + 1)
 
         unreduced = min([last, *(rule.age for rule in benefit.normal_retirement if not rule.points)])

@@ -77,11 +77,8 @@ class Cliffs(NamedTuple):
 
     def sides(self, age: np.ndarray, service: np.ndarray) -> list[np.ndarray]:
         passed = [service + TOLERANCE >= line for line in self.services]
-        return [
-            *passed,
-            *(age + service + TOLERANCE >= line for line in self.points),
-            *self.exits(age, service),
-        ]
+        on_points = (age + service + TOLERANCE >= line for line in self.points)
+        return [*passed, *on_points, *self.exits(age, service)]
 
 
 class Resolution(NamedTuple):
@@ -211,18 +208,12 @@ def _entries_at_crossings(thresholds: Thresholds) -> list[float]:
 
 
 def _cliffs(plan: Contents, by_group: list[Thresholds], certain_ages: set[float]) -> Cliffs:
-    services = {
-        service
-        for thresholds in by_group
-        for service in thresholds.services | thresholds.bends
-        if abs(service - round(service)) > TOLERANCE
-    }
-    rules = [
-        rule
-        for terms in plan.terms.values()
-        if terms.decrements.retirement_at_eligibility is not None
-        for rule in terms.benefit.normal_retirement
+    every_service = {service for thresholds in by_group for service in thresholds.services | thresholds.bends}
+    services = {service for service in every_service if abs(service - round(service)) > TOLERANCE}
+    at_once = [
+        terms for terms in plan.terms.values() if terms.decrements.retirement_at_eligibility is not None
     ]
+    rules = [rule for terms in at_once for rule in terms.benefit.normal_retirement]
     shares = {step.age for terms in plan.terms.values() for step in terms.decrements.retirement_shares}
     lines = (
         services,
@@ -238,12 +229,7 @@ def _exits_in_service(plan: Contents) -> tuple[float, set[float]]:
     """The greatest force of leaving in any class, and the birthdays on which everyone may leave."""
     force = 0.0
     ages: set[float] = set()
-    serving = (
-        plan.shape is not None
-        or plan.settings.entrants.function
-        or plan.members.keys() & {"actives", "entrants"}
-    )
-    for group, sex in product(plan.terms, (0, 1) if plan.by_sex else (None,)) if serving else ():
+    for group, sex in product(plan.terms, (0, 1) if plan.by_sex else (None,)) if plan.has_service else ():
         with suppress(InputError):  # the checks name a bad table, if any member needs it
             basis = Basis(plan, Class(group, sex))
             force = max(force, basis.greatest_force_in_service())

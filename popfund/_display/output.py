@@ -112,12 +112,8 @@ def _fill(sheet: "Worksheet", listings: list[Listing], look: Callable[..., "Form
         if any(column.header for column in listing.columns):
             for place, column in enumerate(listing.columns):
                 align = "left" if column.is_text else "right"
-                sheet.write_string(
-                    row,
-                    place,
-                    printable(column.header),
-                    look(bold=True, bottom=1, text_wrap=True, align=align),
-                )
+                heading = look(bold=True, bottom=1, text_wrap=True, align=align)
+                sheet.write_string(row, place, printable(column.header), heading)
             row += 1
             if len(listings) == 1:
                 sheet.freeze_panes(row, 1)

@@ -25,12 +25,7 @@ MEMBER_ACCURACY = 1e-3
 def _totals_and_sizes(timeline: Timeline, methods: Iterable[str]) -> list[tuple[float, float]]:
     """Each total, with the size that its error is measured against."""
     values = equation(timeline)
-    totals = [
-        values.pv_benefits_members,
-        values.pv_base_members,
-        values.pv_benefits_entrants,
-        values.pv_base_entrants,
-    ]
+    totals = [total for name, total in values._asdict().items() if name.startswith("pv_")]
     # A new plan's liability and a contribution can be zero, so they are set against the benefits.
     benefits = values.pv_benefits_members + values.pv_benefits_entrants
     whole_cost = benefits / values.chargeable if values.chargeable else 0.0

@@ -113,11 +113,8 @@ def sample_rates(basis: Basis) -> dict[str, Any]:
         grid = basis.stated_grid(name, basis.of.sex)
         assert grid is not None
         _, services, thirds = grid.rate.shape
-        third = (
-            np.ceil(np.maximum(ages.unreduced - age, 0))
-            if name == "withdrawal"
-            else round(basis.years_since_first)
-        )
+        until_unreduced = np.ceil(np.maximum(ages.unreduced - age, 0))
+        third = until_unreduced if name == "withdrawal" else round(basis.years_since_first)
         rate = grid.rate[age, np.minimum(service, services - 1), np.minimum(third, thirds - 1).astype(int)]
         rate = 1 - (1 - rate) * np.exp(-grid.extra_force[age])
         rates[name] = np.where(applies.get(name, True) & (grid.gaps[age] == ""), rate, np.nan)

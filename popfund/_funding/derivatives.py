@@ -89,11 +89,8 @@ class Chain:
         self._traced: dict[int, Traced[Hashable]] = {}
 
     def _names(self, part: Part) -> list[str]:
-        return [
-            source.name
-            for source in self._sources
-            if (source.status, source.group) == (part.status, part.of.group)
-        ]
+        whose = part.status, part.of.group
+        return [source.name for source in self._sources if (source.status, source.group) == whose]
 
     def _trace(self, part: Part) -> "Traced[Hashable]":
         from popfund._solver.compiled.traced import Traced

@@ -95,11 +95,8 @@ def effects(
             name: change.step * sum(derivatives[name][key] * slope for key, slope in slopes) for name in shown
         }
 
-    changes = [
-        (change, estimates)
-        for change, estimates in map(estimated, _changes(calculation, keys, chosen=chosen))
-        if chosen or any(estimates.values())
-    ]
+    changes = [estimated(change) for change in _changes(calculation, keys, chosen=chosen)]
+    changes = [(change, estimates) for change, estimates in changes if chosen or any(estimates.values())]
     changes.sort(key=lambda pair: [-abs(estimate) for estimate in pair[1].values()])
     methods = calculation.headline_methods(())
     memory = Memory()

@@ -54,12 +54,9 @@ def liability(
     """Under an individual method. For those who have left service, it is the value of their benefits."""
     suffix = f"/{cause}" if cause else ""
     statuses = timeline.layout.statuses if status is None else [status]
-    return loading(timeline) * xp.total(
-        timeline.members(
-            f"liability/{method}{suffix}" if each == "actives" else f"pv_benefits{suffix}", each, group
-        )
-        for each in statuses
-    )
+    names = {each: f"liability/{method}" if each == "actives" else "pv_benefits" for each in statuses}
+    owed = (timeline.members(name + suffix, each, group) for each, name in names.items())
+    return loading(timeline) * xp.total(owed)
 
 
 def assets(timeline: Timeline) -> Array:

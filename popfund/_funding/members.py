@@ -1,6 +1,7 @@
 """Each member's own values, from those of the lives that stand for them."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -69,12 +70,8 @@ def id_texts(ids: pl.Series) -> pl.Series:
 
 
 def measures_of(methods: Iterable[str]) -> list[str]:
-    return [
-        "pv_benefits",
-        "pv_base",
-        "base",
-        *(f"{measure}/{method}" for method in methods for measure in ("liability", "normal_cost")),
-    ]
+    costs = [f"{measure}/{method}" for method in methods for measure in ("liability", "normal_cost")]
+    return ["pv_benefits", "pv_base", "base", *costs]
 
 
 def member_values(calculation: Calculation, values: ByRow, methods: Iterable[str]) -> pl.DataFrame:
@@ -143,12 +140,7 @@ def _groups(calculation: Calculation, status: str) -> pl.Series:
             for of in shares(plan, plan.settings, rows.sorter.kinds[kind], status):
                 held[places[kinds == kind], names.index(of.group)] = True
     sets, which = np.unique(np.packbits(held, axis=1), axis=0, return_inverse=True)
-    labels = [
-        "; ".join(
-            name or NO_GROUP for name, belongs in zip(names, np.unpackbits(row), strict=False) if belongs
-        )
-        for row in sets
-    ]
+    labels = ["; ".join(name or NO_GROUP for name in compress(names, np.unpackbits(row))) for row in sets]
     return pl.Series([None if label == NO_GROUP else label for label in labels], dtype=pl.String).gather(
         which.ravel()
     )

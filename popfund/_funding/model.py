@@ -1,6 +1,7 @@
 """A plan as a pure function of its assumptions, for JAX to transform."""
 
 from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -36,13 +37,8 @@ def of_assumptions(plan: PlanSource, names: list[str], years: int | None) -> tup
     horizon = max(years or 0, policy_years)
     totals = calculation.solve(wanted, horizon).totals
     warn(calculation.notes())
-    chain = Chain(
-        Inputs(calculation, keys),
-        wanted,
-        lambda timeline: _results(calculation, timeline, years),
-        horizon,
-        totals=totals,
-    )
+    measure = partial(_results, calculation, years=years)
+    chain = Chain(Inputs(calculation, keys), wanted, measure, horizon, totals=totals)
     chain.trace_every_part()
 
     def results(assumptions: Mapping[str, Number]) -> dict[str, Array]:

@@ -127,11 +127,10 @@ def _default_keys(calculation: Calculation) -> list[str]:
             names += stated
         else:
             own = plan.document["groups"][group]
-            names += [
-                f"groups.{group}.{name}"
-                for name in stated
-                if name not in names or value_at(own, steps_of(name)) is not None
+            its_own = [
+                name for name in stated if name not in names or value_at(own, steps_of(name)) is not None
             ]
+            names += [f"groups.{group}.{name}" for name in its_own]
     for move in whole_plan_moves(plan).values():
         names += keys_for(plan, move(NUDGE))
     if calculation.has_entrants and not calculation.unbounded:

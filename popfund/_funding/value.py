@@ -62,11 +62,8 @@ def value(
     leading = method
     if method is None and policy is not None and policy.method not in calculation.omitted:
         leading = policy.method
-    chosen = {
-        "unit_credit",
-        individual(leading or "unit_credit"),
-        *(BY_MEMBER if members else ()),
-    } - calculation.omitted
+    chosen = {"unit_credit", individual(leading or "unit_credit"), *(BY_MEMBER if members else ())}
+    chosen -= calculation.omitted
     methods = tuple(name for name in dict.fromkeys((*BY_MEMBER, *INDIVIDUAL)) if name in chosen)
     years = policy.longest_period if policy and leading else 0
     wanted = Wanted(

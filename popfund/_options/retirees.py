@@ -103,13 +103,8 @@ def read_retirees(settings: RetireeFile, files: Files, label: str) -> Retirees:
             age = float(years_between(person.birth_date, start[0]))
         return Lives(np.full(1, age, float), np.full(1, SEXES[plain(person.sex)] if person.sex else -1))
 
-    return Retirees(
-        label,
-        None,
-        life("participant", settings.participant),
-        life("beneficiary", settings.beneficiary),
-        start,
-    )
+    lives = life("participant", settings.participant), life("beneficiary", settings.beneficiary)
+    return Retirees(label, None, *lives, start)
 
 
 def _from_table(table: Table, settings: RetireeFile) -> Retirees:
@@ -123,11 +118,8 @@ def _from_table(table: Table, settings: RetireeFile) -> Retirees:
     participant = _lives(table, "", start, needed=True)
     beneficiary = _lives(table, "beneficiary_", start, needed=False)
     if "beneficiary_sex" in table:
-        table.reject(
-            "beneficiary_sex",
-            (beneficiary.sex >= 0) & np.isnan(beneficiary.age),
-            "a blank, since the beneficiary has no age",
-        )
+        ageless = (beneficiary.sex >= 0) & np.isnan(beneficiary.age)
+        table.reject("beneficiary_sex", ageless, "a blank, since the beneficiary has no age")
     amounts = _amounts(table, settings)
     if "id" in table:
         table.check_unique("id")
@@ -158,11 +150,8 @@ def _lives(table: Table, prefix: str, start: Dates, *, needed: bool) -> Lives:
 
 
 def _amounts(table: Table, settings: RetireeFile) -> dict[str, Floats]:
-    amounts = {
-        form.name: table.numbers(form.name, 0.01, needed=False)
-        for form in settings.forms
-        if form.name in table
-    }
+    given = [form.name for form in settings.forms if form.name in table]
+    amounts = {name: table.numbers(name, 0.01, needed=False) for name in given}
     if "monthly" in table:
         if settings.normal.name in amounts or settings.normal.is_lump_sum:
             raise InputError(

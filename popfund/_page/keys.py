@@ -64,11 +64,7 @@ def carrying_on(plan: Contents) -> dict[str, str]:
         document = plan.document["groups"][group] if group else plan.document
         for key, rates in stated_rates(plan.terms[group]).items():
             section, _, name = key.partition(".")
-            if (
-                key in UNTIL_RETIREMENT
-                and name in document.get(section, {})
-                and rates.choices()
-                and not rates.outside
-            ):
+            is_own = key in UNTIL_RETIREMENT and name in document.get(section, {})
+            if is_own and rates.choices() and not rates.outside:
                 changes[f"{prefix}{key}.outside"] = "nearest"
     return changes

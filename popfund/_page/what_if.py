@@ -93,12 +93,8 @@ class WhatIf:
         if not (on_its_method and moved <= self.slopes.at.keys()):
             return None
         figures = anchor.headline._asdict().items()
-        return Headline(
-            *(
-                None if value is None else self.slopes.moved(name, value, before, after)
-                for name, value in figures
-            )
-        )
+        estimate = partial(self.slopes.moved, before=before, after=after)
+        return Headline(*(None if value is None else estimate(name, value) for name, value in figures))
 
     def _part(self, view: View, result: object, changes: Changes, *, todays_money: bool) -> Chapter:
         part = view.show(self.contents, result)

@@ -173,11 +173,8 @@ def idle_risk_keys(plan: "Contents") -> Iterator[str]:
         yield "[sharing] has no effect without a [policy]"
     if plan.settings.risk.pay and not plan.salaried:
         yield "risk.pay has no effect, since a flat benefit does not depend on pay"
-    sharing_out = [
-        plan.terms[group]
-        for group, sharing in plan.sharing.items()
-        if sharing.increases and sharing.increases.shares
-    ]
+    increases = {group: sharing.increases for group, sharing in plan.sharing.items()}
+    sharing_out = [plan.terms[group] for group, rule in increases.items() if rule and rule.shares]
     if sharing_out and not any(
         terms.economy.pension_increases or terms.benefit.increases.follows_prices for terms in sharing_out
     ):

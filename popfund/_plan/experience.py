@@ -1,16 +1,17 @@
 """What really happens, as a series of plans that differ from the assumed one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from popfund._errors import InputError, Problems
 from popfund._plan import moves
-from popfund._plan.assumptions import Interest
+from popfund._plan.assumptions import Decrements, Interest
 from popfund._plan.benefit import PAY_LIMITS
 from popfund._plan.plan import Contents, read_plan
 from popfund._plan.schema import ExperiencePeriod
 from popfund._readers.document import overlaid, with_keys
+from popfund._readers.sections import value_at
 
 SECTIONS = ("economy", "decrements", "entrants", "groups")
 INTEREST = (*Interest.model_fields, "extra_force_of_interest")
@@ -47,13 +48,8 @@ def stress_of(plan: Contents) -> Stress | None:
         with problems.gathering():
             periods.append((year, _overridden(plan, holding)))
     problems.raise_any()
-    problems.add(
-        *(
-            f"{plan.label}: experience.{problem}"
-            for _, actual in periods
-            for problem in _unsupported(plan, actual)
-        )
-    )
+    for _, actual in periods:
+        problems.add(*(f"{plan.label}: experience.{problem}" for problem in _unsupported(plan, actual)))
     open_plans = [actual for _, actual in periods if any(_pattern(actual))]
     patterns = {
         _pattern(actual): actual for actual in open_plans if actual.settings.entrants.pattern != "closed"
@@ -82,23 +78,18 @@ def experienced(plan: Contents) -> list[Contents]:
 def stress_over(plan: Contents, periods: list[tuple[int, Contents]]) -> Stress:
     """From the resolved terms that hold in each period."""
     pairs = [(plan.terms[name], terms) for _, actual in periods for name, terms in actual.terms.items()]
-    pay = any(
-        getattr(assumed.economy, name) != getattr(happens.economy, name)
-        for assumed, happens in pairs
-        for name in PAY
-    )
-    exits = any(
-        value != getattr(happens.decrements, name)
-        for assumed, happens in pairs
-        for name, value in assumed.decrements
-        if name not in AFTER_SERVICE
-    )
+
+    def differ(section: str, names: Iterable[str]) -> bool:
+        return any(
+            value_at(assumed, [section, name]) != value_at(happens, [section, name])
+            for name in names
+            for assumed, happens in pairs
+        )
+
+    pay = differ("economy", PAY)
+    exits = differ("decrements", Decrements.model_fields.keys() - AFTER_SERVICE)
     warnings = []
-    if any(
-        getattr(assumed.benefit, name) != getattr(happens.benefit, name)
-        for assumed, happens in pairs
-        for name in PAY_LIMITS
-    ):
+    if differ("benefit", PAY_LIMITS):
         warnings.append("under [experience], limits on pay grow as assumed, and not with actual inflation")
     several = len(periods) > 1 and (
         exits or any(assumed.decrements != happens.decrements for assumed, happens in pairs)

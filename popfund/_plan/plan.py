@@ -304,11 +304,8 @@ def _samples_left(document: Document, settings: PlanFile) -> Iterator[str]:
 def _with_placeholders(document: Document) -> tuple[Document, list[str]]:
     """A plan with nobody in service need not say what it has no use for."""
     members, benefit, decrements = (document.get(name, {}) for name in ("members", "benefit", "decrements"))
-    if (
-        not all(isinstance(part, dict) for part in (members, benefit, decrements))
-        or not members
-        or "actives" in members
-    ):
+    well_formed = all(isinstance(part, dict) for part in (members, benefit, decrements))
+    if not well_formed or not members or "actives" in members:
         return document, []
     placeholders: Document = {
         "benefit.formula": "final_salary",
@@ -316,11 +313,10 @@ def _with_placeholders(document: Document) -> tuple[Document, list[str]]:
         "benefit.retirement_age": 65.0,
     }
     placeholders["decrements.mortality"] = decrements.get("pensioner_mortality")
-    missing = {
-        key: value
-        for key, value in placeholders.items()
-        if value is not None and key.partition(".")[2] not in document.get(key.partition(".")[0], {})
+    stated = {
+        f"{section}.{name}" for section in ("benefit", "decrements") for name in document.get(section, {})
     }
+    missing = {key: value for key, value in placeholders.items() if value is not None and key not in stated}
     return with_keys(document, missing), list(missing)
 
 

@@ -133,11 +133,8 @@ def _idle_on_exits(plan: "Contents", terms: Terms) -> Iterator[Idle]:
         yield Idle("benefit", ("withdrawal_when_eligible",), "with no rules of retirement it always applies")
     leaving = withdrawal or disablement
     if not leaving:
-        yield Idle(
-            "benefit",
-            ("leavers", "refund_share", "immediate_pension"),
-            "decrements.withdrawal gives no rates",
-        )
+        on_leaving = "leavers", "refund_share", "immediate_pension"
+        yield Idle("benefit", on_leaving, "decrements.withdrawal gives no rates")
     elif benefit.leavers == "refund":
         yield Idle("benefit", ("refund_share", "immediate_pension"), "every leaver takes a refund")
     if not (leaving and benefit.leavers != "refund") and _lacks(plan, "deferreds", "balances"):
@@ -247,11 +244,8 @@ def _idle_in_policy(plan: "Contents") -> Iterator[Idle]:
         yield Idle("policy", ("corridor",), "assets are not smoothed; see averaging_years")
     if policy.returns is not None:
         yield Idle("policy", ("volatility", "distribution"), "returns come from the file in policy.returns")
-    if (
-        policy.floor is not None
-        and policy.statutory_rate is not None
-        and policy.floor <= policy.statutory_rate
-    ):
+    rate = policy.statutory_rate
+    if policy.floor is not None and rate is not None and policy.floor <= rate:
         yield Idle("policy", ("floor",), "statutory_rate is never below it")
 
 

@@ -162,11 +162,8 @@ def spread_by_source(trial: Trial) -> dict[str, dict[str, np.ndarray]] | None:
     The other sources are held at their means. What the shares leave over comes from sources acting together.
     """
     drawn = mapped(lambda values: values[:, :MOST_PATHS], trial.scenario(next(batches(trial.paths))))
-    varying = [
-        place
-        for place, values in enumerate(drawn)
-        if values is not None and np.ptp(values, axis=1).max() > 1e-12
-    ]
+    present = {place: values for place, values in enumerate(drawn) if values is not None}
+    varying = [place for place, values in present.items() if np.ptp(values, axis=1).max() > 1e-12]
     if len(varying) < 2:
         return None
     steady = mapped(lambda values: np.broadcast_to(values.mean(axis=1, keepdims=True), values.shape), drawn)

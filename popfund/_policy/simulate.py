@@ -108,12 +108,8 @@ def trial_of(
     limits.check_count("seed", seed, 2**63, 0)
     if solved is None:
         calculation = Calculation(plan, entry_age=policy.method in ENTRY_AGE)
-        solved = (
-            calculation,
-            look_ahead(
-                calculation, for_paths(Wanted(), plan, years), looking_beyond(plan, years), [policy.method]
-            ),
-        )
+        wanted = for_paths(Wanted(), plan, years)
+        solved = calculation, look_ahead(calculation, wanted, looking_beyond(plan, years), [policy.method])
     calculation, future = solved
     return calculation, Trial(
         Projected(future, policy.method, years), policy, plan.sharing, sources, paths, seed

@@ -102,11 +102,8 @@ def _deferred_recognition(history: History) -> Worksheet:
 def _write_up(history: History) -> Worksheet:
     losses = history.past_losses()
     lags = np.arange(len(losses))
-    shares = (
-        np.full(len(lags), 1 / history.years)
-        if history.years
-        else (1 - history.weight) * history.weight**lags
-    )
+    exponential = (1 - history.weight) * history.weight**lags
+    shares = np.full(len(lags), 1 / history.years) if history.years else exponential
     recognised = shares @ losses
     written_up, values = history.in_turn(lambda year, up: up - recognised[year])
     return {
@@ -178,11 +175,8 @@ def smooth(
     interest = (1 + rate) ** {"start": 1.0, "middle": 0.5, "end": 0.0}[timing]
     past = History(read.market_value, read.cash_flow * interest, 1 + rate, years, weight or 0.0)
     with np.errstate(over="ignore", invalid="ignore"):
-        sheets = {
-            name: formula(past)
-            for name, formula in FORMULAS.items()
-            if not years or name != "weighted_average"
-        }
+        applying = [name for name in FORMULAS if not years or name != "weighted_average"]
+        sheets = {name: FORMULAS[name](past) for name in applying}
     smoothed = sheets[method].pop("smoothed_value")
     if not np.isfinite(smoothed).all():
         raise InputError("the figures overflow; check the rate", *warnings)

@@ -54,13 +54,5 @@ def _sample(members: Members) -> Members:
     if members.service_high is not None:
         service = service + (members.service_high - service) * (place * GOLDEN % 1)
         service = np.clip(age - members.youngest_entry, 0.0, service)
-    return replace(
-        members,
-        age=age,
-        age_high=None,
-        service=service,
-        service_high=None,
-        count=count,
-        ids=None,
-        pay_band=None,
-    )
+    unbanded = replace(members, age_high=None, service_high=None, pay_band=None, ids=None)
+    return replace(unbanded, age=age, service=service, count=count)

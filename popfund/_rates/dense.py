@@ -161,12 +161,7 @@ def _fill(line: np.ndarray, interpolate: str | None, *, ragged: bool) -> np.ndar
 
 def _check(table: RateTable, role: str) -> None:
     axes, low, high = ROLES[role]
-    fitting = {
-        "rates",
-        role,
-        *(["scale"] if role == "merit" else []),
-        *(["factors"] if role in ("reduction", "share") else []),
-    }
+    fitting = {"rates", role, {"merit": "scale", "reduction": "factors", "share": "factors"}.get(role, role)}
     if role == "improvement" and table.content and table.kind == "rates":
         raise InputError(
             f"{table.name} is a table of {table.content.lower()}, and cannot serve as an improvement scale"
@@ -174,11 +169,9 @@ def _check(table: RateTable, role: str) -> None:
     if table.kind not in fitting:
         raise InputError(f"{table.name} is a table of {table.kind}, and cannot serve as {role} rates")
     if extra := table.axes.keys() - axes:
-        hint = (
-            "pick one year with `year`"
-            if "year" in extra
-            else "for a select table, choose the ultimate `subtable`"
-        )
+        hint = "for a select table, choose the ultimate `subtable`"
+        if "year" in extra:
+            hint = "pick one year with `year`"
         raise InputError(
             f"{table.name} varies by {' and '.join(sorted(extra))}, but {role} rates may vary only by "
             f"{' or '.join(sorted(axes))}; {hint}"

@@ -149,11 +149,9 @@ class Evaluator:
         table = tables.get(None) or tables.get(self.sex)
         if table is None:
             name = next(iter(tables.values())).name
-            wanted = (
-                "is by sex, but no sex is given"
-                if self.sex is None
-                else f"has no rates for {('men', 'women')[self.sex]}"
-            )
+            wanted = "is by sex, but no sex is given"
+            if self.sex is not None:
+                wanted = f"has no rates for {('men', 'women')[self.sex]}"
             raise InputError(f"{name} {wanted}")
         how = section.interpolate
         standing = self.standing if how == "within_eligibility" else None

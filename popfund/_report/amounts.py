@@ -52,13 +52,8 @@ def _is_amount(value: object, style: Style) -> bool:
 
 def rounded(listing: Listing) -> Listing:
     """A change that is tiny beside the table's largest has no accurate figures, and is rounded further."""
-    changes = [
-        abs(value)
-        for column in listing.columns
-        if column.style == CHANGE
-        for value in column.values
-        if _is_amount(value, CHANGE)
-    ]
+    cells = [value for column in listing.columns if column.style == CHANGE for value in column.values]
+    changes = [abs(value) for value in cells if _is_amount(value, CHANGE)]
     finest_change = 10.0 ** max(math.floor(math.log10(max([1, *changes]))) - FIGURES, 0)
     return replace(listing, columns=[_rounded_column(column, finest_change) for column in listing.columns])
 

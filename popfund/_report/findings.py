@@ -86,12 +86,8 @@ def work_out(source: Plan, years: int, since: PlanSource | None) -> Findings:
         wanted = wanted._replace(coming_cost=individual(policy.method))
     future = None
     if not calculation.unbounded:
-        future = look_ahead(
-            calculation,
-            for_paths(wanted._replace(cash=True, surfaces=True), plan, years),
-            looking_beyond(plan, years),
-            methods,
-        )
+        wanted = for_paths(wanted._replace(cash=True, surfaces=True), plan, years)
+        future = look_ahead(calculation, wanted, looking_beyond(plan, years), methods)
     today = future.assumed if future else calculation.solve(wanted)
 
     valuation = valued(calculation, today, policy.method if policy else None)
@@ -133,12 +129,8 @@ def _stress_test(plan: Contents, expected: Course, methods: tuple[str, ...], *, 
     policy = plan.settings.policy
     period = clearing_period(plan)
     calculation = Calculation(plan, entry_age=None)
-    actual = look_ahead(
-        calculation,
-        for_paths(Wanted(methods), calculation.plan, years),
-        years + (policy.longest_period if policy else period),
-        methods,
-    )
+    horizon = years + (policy.longest_period if policy else period)
+    actual = look_ahead(calculation, for_paths(Wanted(methods), plan, years), horizon, methods)
     by_method = compared(calculation, actual.assumed, actual, years, period) if charged else None
     return StressTest(expected, course(actual, policy, years), by_method)
 

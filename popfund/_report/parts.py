@@ -128,22 +128,11 @@ def course_charts(plan: Contents, courses: dict[str, Course], which: str) -> lis
         Chart(f"The funded ratio {which}", YEAR, "Assets over the liability", time, ratios, SHARE),
     ]
     paid = {name: np.asarray(course.contributions) for name, course in courses.items()}
-    if any(
-        np.abs(paid[name][np.isnan(rates[name])]).sum() > 0.5 for name in courses
-    ):  # with no pay to bear them
+    without_pay = [paid[name][np.isnan(rates[name])] for name in courses]
+    if np.abs(np.concatenate(without_pay)).sum() > 0.5:
         style = money(*np.concatenate(list(paid.values())))
-        charts.insert(
-            1,
-            Chart(
-                f"Contributions in money {which}",
-                YEAR,
-                "Paid in the year",
-                time[:-1],
-                paid,
-                style,
-                money_at=0,
-            ),
-        )
+        title = f"Contributions in money {which}"
+        charts.insert(1, Chart(title, YEAR, "Paid in the year", time[:-1], paid, style, money_at=0))
     return [chart for chart in charts if np.isfinite(np.array(list(chart.series.values()))).any()]
 
 

@@ -138,11 +138,8 @@ def retirement(benefit: Benefit) -> Lines:
 
 
 def _drop(drop: provisions.Drop) -> Lines:
-    yield (
-        "DROP",
-        f"the pension goes into an account at {percent(drop.interest)} a year, "
-        f"paid after {years(drop.years)} or on earlier death",
-    )
+    account = f"the pension goes into an account at {percent(drop.interest)} a year"
+    yield "DROP", f"{account}, paid after {years(drop.years)} or on earlier death"
     if drop.share is not None:
         yield "Unreduced retirements that enter it", share_of_people(drop.share)
     if window := drop.window:
@@ -173,11 +170,9 @@ def leaving(benefit: Benefit) -> Lines:
         "refund": "a refund",
         "better": "the better of a refund and a deferred pension",
     }
-    refunds = (
-        f"a refund ({share_of_people(benefit.refund_share)} of them), or else "
-        if benefit.refund_share
-        else ""
-    )
+    refunds = ""
+    if benefit.refund_share:
+        refunds = f"a refund ({share_of_people(benefit.refund_share)} of them), or else "
     if benefit.formula != "cash_balance":
         yield "Vested leavers take", refunds + takes[benefit.leavers]
     starts = (
@@ -250,9 +245,7 @@ def in_payment(benefit: Benefit) -> Lines:
     yield "Forms of today's pensions", "; ".join(map(_form, benefit.pensioner_forms))
     if benefit.has_survivors:
         gap = spouses.husband_older_by
-        older = (
-            f"husbands are {years(abs(gap))} {'older' if gap > 0 else 'younger'}"
-            if gap
-            else "spouses are the same age"
-        )
+        older = "spouses are the same age"
+        if gap:
+            older = f"husbands are {years(abs(gap))} {'older' if gap > 0 else 'younger'}"
         yield "Spouses", f"{share_of_people(spouses.married_share)} are married, and {older}"

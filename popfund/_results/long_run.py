@@ -76,19 +76,10 @@ class LongRun(Result):
                     "Autocovariance at 1 year", [self.autocovariances[name][1] for name in names], GENERAL
                 ),
             ]
-            listings.append(
-                Listing(
-                    "In the long run, as a share of the liability, "
-                    f"with a mean return of {percentage(self.expected_return)}",
-                    columns,
-                )
-            )
-            listings.append(
-                figures(
-                    "Covariances",
-                    [(label(pair), value, GENERAL, "") for pair, value in self.covariances.items()],
-                )
-            )
+            title = "In the long run, as a share of the liability, with a mean return of "
+            listings.append(Listing(title + percentage(self.expected_return), columns))
+            covariances = [(label(pair), value, GENERAL, "") for pair, value in self.covariances.items()]
+            listings.append(figures("Covariances", covariances))
         headers = "Averaging", "Amortization", "Fund deviation", "Contribution deviation"
         styles = WHOLE, WHOLE, PERCENT, PERCENT
         columns = [Column(*parts) for parts in zip(headers, self.frontier.values(), styles, strict=True)]
@@ -100,14 +91,7 @@ class LongRun(Result):
             marks["This policy"] = self.fund_sd, self.contribution_sd
         labels = "Fund deviation, share of the liability", "Contribution deviation"
         series = {"Efficient frontier": self.frontier["contribution_sd"]}
+        title = "Fund risk against contribution risk"
         return [
-            Chart(
-                "Fund risk against contribution risk",
-                *labels,
-                self.frontier["fund_sd"],
-                series,
-                PERCENT,
-                x_style=PERCENT,
-                points=marks,
-            )
+            Chart(title, *labels, self.frontier["fund_sd"], series, PERCENT, x_style=PERCENT, points=marks)
         ]

@@ -121,10 +121,7 @@ def _ias19(measure: dict[str, Any]) -> list[Listing]:
         ("  allowing for payments in of", measure["paid_in"], style, "at mid-year"),
         ("Duration", measure["duration"], YEARS, "years"),
     ]
-    changes = [
-        (SHOCKS[name], change["up"], change["down"])
-        for name, change in measure["sensitivities"].items()
-        if change["up"]
-    ]
+    moved = measure["sensitivities"].items()
+    changes = [(SHOCKS[name], change["up"], change["down"]) for name, change in moved if change["up"]]
     headers = {"Assumption": TEXT, "Higher": signed(style), "Lower": signed(style)}
     return [figures("IAS 19", rows), table("Changes in the obligation", headers, changes)]

@@ -84,11 +84,8 @@ class Options(Result):
 
     def _charts(self) -> list[Chart]:
         title = f"Value against {self.reference}"
-        if (
-            len(self.varied) == 1
-            and "row" not in self.cases
-            and (x := self.cases[self.varied[0]]).dtype.kind in "if"
-        ):
+        is_one_line = len(self.varied) == 1 and "row" not in self.cases
+        if is_one_line and (x := self.cases[self.varied[0]]).dtype.kind in "if":
             series = {form["name"]: form["relative_value"] for form in self.forms}
             return [Chart(title, self.varied[0], "Relative value", x, series, PERCENT, x_style=GENERAL)]
         offered = [form for form in self.forms if np.any(form["rank"])]

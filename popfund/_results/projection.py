@@ -76,23 +76,12 @@ class Projection(PlanResult):
 
     def _charts(self) -> list[Chart]:
         style = money(*self.fund, *self.benefits_paid)
-        causes = {
-            f"{label(cause)} benefits": paid
-            for cause, paid in self.benefits_paid_by_cause.items()
-            if paid.any()
-        }
+        by_cause = self.benefits_paid_by_cause.items()
+        causes = {f"{label(cause)} benefits": paid for cause, paid in by_cause if paid.any()}
+        labels = "Benefits and contributions", YEAR, "Paid in the year"
         contributions = {"Contributions": self.contributions_paid}
         charts = [
-            Chart(
-                "Benefits and contributions",
-                YEAR,
-                "Paid in the year",
-                self.time[:-1],
-                contributions,
-                style,
-                stacked=causes,
-                money_at=0.5,
-            ),
+            Chart(*labels, self.time[:-1], contributions, style, stacked=causes, money_at=0.5),
             Chart("The fund", YEAR, "Assets", self.time, {"Fund": self.fund}, style, money_at=0),
         ]
         if len(self.age):

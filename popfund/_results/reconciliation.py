@@ -64,11 +64,8 @@ class Reconciliation(PlanResult):
         return listings + [_ids(name, ids) for name, ids in self.unexplained.items() if ids]
 
     def _listings(self) -> list[Listing]:
-        listings = [
-            self._lines(
-                f"{self.plan}: the liability, by the {METHODS[self.method].lower()} method", self.liability
-            )
-        ]
+        title = f"{self.plan}: the liability, by the {METHODS[self.method].lower()} method"
+        listings = [self._lines(title, self.liability)]
         if self.assets and self.deficit:
             listings += [self._lines("The assets", self.assets), self._lines("The deficit", self.deficit)]
         listings.append(self._lines("Liability loss by source", self.liability_loss, "A gain is negative."))
@@ -79,22 +76,16 @@ class Reconciliation(PlanResult):
     def _charts(self) -> list[Chart]:
         what = "deficit" if self.deficit else "liability"
         lines = self.deficit or self.liability
-        losses = {
-            name: amount
-            for name, amount in lines.items()
-            if name.endswith("_loss") and name != "liability_loss"
-        }
+        losses = {name: amount for name, amount in lines.items() if name.endswith("_loss")}
+        del losses["liability_loss"]  # it is shown by source
         losses |= {
             name.replace("undivided", "liability_loss"): amount
             for name, amount in self.liability_loss.items()
         }
         losses["changes"] = lines["changes"]
         expected = lines["closing"] - lines["opening"] - sum(losses.values())
-        visible = {
-            _words(name): amount
-            for name, amount in losses.items()
-            if abs(amount) > 1e-9 * abs(self.liability["opening"])
-        }
+        least = 1e-9 * abs(self.liability["opening"])
+        visible = {_words(name): amount for name, amount in losses.items() if abs(amount) > least}
         bars = {
             "Last year": lines["opening"],
             "Expected change": expected,

@@ -108,21 +108,14 @@ class Sensitivity(PlanResult):
 
     def _exact(self) -> Listing:
         columns = [Column("Key", list(self.derivatives[LIABILITY]))]
-        shown = [
-            name
-            for name in (RATE, "unit_credit_rate", LIABILITY, "pv_benefits_members")
-            if name in self.derivatives
-        ]
+        leading = RATE, "unit_credit_rate", LIABILITY, "pv_benefits_members"
+        shown = [name for name in leading if name in self.derivatives]
         columns += [
             Column(label(name).replace("Pv", "PV"), list(self.derivatives[name].values()), GENERAL)
             for name in shown
         ]
-        return Listing(
-            "Exact derivatives, per unit of each key",
-            columns,
-            ["--json and -o give them for every cost method."],
-            "exact",
-        )
+        notes = ["--json and -o give them for every cost method."]
+        return Listing("Exact derivatives, per unit of each key", columns, notes, "exact")
 
     def _listings(self) -> list[Listing]:
         listings = [self._ranked()] if self.effects else []
@@ -132,11 +125,8 @@ class Sensitivity(PlanResult):
                 Column(key.removeprefix("decrements.").replace(".", " "), v, GENERAL)
                 for key, v in by_key.items()
             ]
-            listings.append(
-                Listing(
-                    f"Derivatives of the {label(path).lower()}", [Column("Year", self.time, WHOLE), *columns]
-                )
-            )
+            title = f"Derivatives of the {label(path).lower()}"
+            listings.append(Listing(title, [Column("Year", self.time, WHOLE), *columns]))
         return listings
 
     def _largest_effects(self) -> Chart:

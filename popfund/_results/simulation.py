@@ -111,16 +111,8 @@ class Simulation(PlanResult):
         def rate(name: str, noun: str, chart: str) -> Shown:
             return Shown(name, noun, f"{noun}, {unit}", chart, f"{noun}, {unit}", self._rate_style)
 
-        shown = [
-            Shown(
-                "funded_ratio",
-                "Funded ratio",
-                "Funded ratio at market value",
-                "The range of funded ratios",
-                "Assets over the liability",
-                SHARE,
-            )
-        ]
+        words = "Funded ratio", "Funded ratio at market value", "The range of funded ratios"
+        shown = [Shown("funded_ratio", *words, "Assets over the liability", SHARE)]
         if any(np.nan_to_num(design.member_rate["mean"]).any() for design in designs):
             shown.append(rate("employer_rate", "Employer's contribution", "The range of the employer's rate"))
             shown.append(rate("member_rate", "Members' contribution", "The range of the members' rate"))
@@ -155,11 +147,8 @@ class Simulation(PlanResult):
             "chance_run_out": "Chance that the fund runs out",
         }
         if self.rise_threshold is not None:
-            rise = (
-                f"{100 * self.rise_threshold:g} points"
-                if self.base == "payroll"
-                else f"{self.rise_threshold:g}"
-            )
+            threshold = self.rise_threshold
+            rise = f"{100 * threshold:g} points" if self.base == "payroll" else f"{threshold:g}"
             words["chance_of_rise"] = (
                 f"Chance that the employer's rate rises {rise} within {self.rise_years} years"
             )
@@ -221,15 +210,10 @@ class Simulation(PlanResult):
 
     def _side_by_side(self, other: "Simulation") -> Listing:
         theirs = other._chances()
-        rows = [
-            (
-                words,
-                SHARE,
-                getattr(self, name)[-1],
-                getattr(other, name)[-1] if theirs.get(name) == words else None,
-            )
-            for name, words in self._chances().items()
-        ]
+        rows = []
+        for name, words in self._chances().items():
+            alike = theirs.get(name) == words
+            rows.append((words, SHARE, getattr(self, name)[-1], getattr(other, name)[-1] if alike else None))
         for result in self._shown():
             ours, others = getattr(self, result.name), getattr(other, result.name)
             for level in ("p5", "p50", "p95"):

@@ -57,8 +57,5 @@ class Smoothing(Result):
 
     def _charts(self) -> list[Chart]:
         series = {"Market value": self.market_value, "Actuarial value": self.actuarial_value}
-        return [
-            Chart(
-                "Smoothed and market values", "Year", "Assets", self.year, series, money(*self.market_value)
-            )
-        ]
+        style = money(*self.market_value)
+        return [Chart("Smoothed and market values", "Year", "Assets", self.year, series, style)]

@@ -37,12 +37,9 @@ class Trace(PlanResult):
             (table, np.flatnonzero(np.abs(table["present_value"]) > 1e-9 * abs(self.member["pv_benefits"])))
             for table in self.benefits
         ]
+        rows = [(table, year) for table, years in kept for year in years]
         return {
-            name: [
-                table[name][year].item() if np.ndim(table[name]) else table[name]
-                for table, years in kept
-                for year in years
-            ]
+            name: [table[name][year].item() if np.ndim(table[name]) else table[name] for table, year in rows]
             for name in names
         }
 
@@ -53,15 +50,11 @@ class Trace(PlanResult):
             "eligibility": TEXT,
         }
         staying = "{Survival^}*(1" + "".join(f"-{{{_header(name)}^}}" for name in rates) + ")"
+        shown = [name for name in table if name not in WHOSE and (name != "balance" or table[name].any())]
+        formulas = {"survival": [None, *[staying] * len(table["survival"])]}
         columns = [
-            Column(
-                _header(name),
-                values,
-                styles.get(name, CENTS),
-                [None, *[staying] * len(values)] * (name == "survival"),
-            )
-            for name, values in table.items()
-            if name not in WHOSE and (name != "balance" or values.any())
+            Column(_header(name), table[name], styles.get(name, CENTS), formulas.get(name, ()))
+            for name in shown
         ]
         whose = ", ".join(filter(None, (table["group"], table["sex"])))
         note = "Each rate is the chance of that exit in the year, for someone there at its start."
@@ -78,11 +71,10 @@ class Trace(PlanResult):
             or (name == "weight" and set(by_name[name]) != {1})
         ]
         product = "*".join(f"{{{label(name)}}}" for name in FACTORS if name in names)
+        styles = FACTORS | {"year": WHOLE}
         columns = [
             Column(
-                label(name),
-                [*by_name[name], "Total" if name == "benefit" else None],
-                (FACTORS | {"year": WHOLE}).get(name, TEXT),
+                label(name), [*by_name[name], "Total" if name == "benefit" else None], styles.get(name, TEXT)
             )
             for name in names[:-1]
         ]

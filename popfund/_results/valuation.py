@@ -106,19 +106,11 @@ class Valuation(PlanResult):
 
     def _breakdown(self) -> Listing:
         by_status = self.pv_benefits_by_status
-        causes = [
-            c
-            for c in dict.fromkeys(c for row in by_status.values() for c in row)
-            if any(r.get(c) for r in by_status.values())
-        ]
-        columns = [
-            Column(
-                statement.CAUSES[c] if c == "drop" else label(c),
-                [row.get(c) or None for row in by_status.values()],
-                self._money,
-            )
-            for c in causes
-        ]
+        columns = []
+        for cause in dict.fromkeys(cause for row in by_status.values() for cause in row):
+            header = statement.CAUSES[cause] if cause == "drop" else label(cause)
+            if any(amounts := [row.get(cause) or None for row in by_status.values()]):
+                columns.append(Column(header, amounts, self._money))
         total = Column("Total", [sum(row.values()) for row in by_status.values()], self._money)
         statuses = Column("Status", [statement.status_label(status) for status in by_status])
         return Listing("Present value of benefits for today's members, by cause", [statuses, *columns, total])

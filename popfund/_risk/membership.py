@@ -77,11 +77,8 @@ class Pools:
         """Every pool has a row for members' own deferred pensions, and these come first."""
         nothing = Account(*np.zeros((len(Account._fields), self.length, COHORTS)))
         rows = {(pool, ""): Row(pool, Holding("deferred"), nothing) for pool in range(len(self.first_groups))}
-        rows |= {
-            (row.pool, row.holding.origin): row
-            for row in self._rows(amounts)
-            if row.holding.kind == "deferred"
-        }
+        deferred = [row for row in self._rows(amounts) if row.holding.kind == "deferred"]
+        rows |= {(row.pool, row.holding.origin): row for row in deferred}
         return list(rows.values())
 
     @cached_property

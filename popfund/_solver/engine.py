@@ -125,12 +125,8 @@ class Engine:
             return self._in_service(workforce, _on_piece(weights, part.piece), wanted).totals
 
         years, mortality_years = zip(*generations, strict=True)
-        return stacked(
-            generation,
-            np.array(years),
-            np.array(mortality_years, float),
-            traced=self.basis.assumptions.traced,
-        )
+        traced = self.basis.assumptions.traced
+        return stacked(generation, np.array(years), np.array(mortality_years, float), traced=traced)
 
     def _by_level_of_pay(self, part: Part, wanted: Wanted) -> dict[str, Array]:
         plain = self.workforce(part.batch, self.outlook)
@@ -229,11 +225,9 @@ class Engine:
         outlook = assumed.cohorts.outlook._replace(actual=True)
         if assumed.batch.dated or not self.experience.dated:
             pensions = pensions_for_service(assumed.batch, outlook, assumed.pensions)
-            service = (
-                service_of(assumed.batch, outlook, pensions)
-                if self.experience.in_service
-                else assumed.service
-            )
+            service = assumed.service
+            if self.experience.in_service:
+                service = service_of(assumed.batch, outlook, pensions)
             yield Actual(Workforce(service, pensions), weights)
             return
         occupied = np.any([values != 0 for values in weights.values()], axis=0)
@@ -241,11 +235,8 @@ class Engine:
             pensions = pensions_for_service(
                 piece.batch, outlook, pensions_for_service(piece.batch, assumed.cohorts.outlook)
             )
-            yield Actual(
-                Workforce(service_of(piece.batch, outlook, pensions), pensions),
-                _on_piece(weights, piece),
-                piece,
-            )
+            workforce = Workforce(service_of(piece.batch, outlook, pensions), pensions)
+            yield Actual(workforce, _on_piece(weights, piece), piece)
 
     def allocated(self, part: Part) -> Weights:
         """The class's share of the members on a part."""

@@ -63,11 +63,8 @@ class Recall:
         ]
         settings = [getattr(plan.settings, name) for name in SETTINGS]
         shares = [(name, group.share) for name, group in plan.settings.groups.items()]
-        return (
-            plan.files,
-            *shares,
-            *(part.leaves() if hasattr(part, "leaves") else part for part in (*sections, *settings)),
-        )
+        keys = (part.leaves() if hasattr(part, "leaves") else part for part in (*sections, *settings))
+        return plan.files, *shares, *keys
 
     @cached_property
     def _in_service(self) -> Hashable:

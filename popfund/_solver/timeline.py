@@ -137,11 +137,8 @@ class Timeline:
     def general_pay(self) -> ByTime:
         """Its index at the start of each year."""
         salaried = self.layout.plan.salaried
-        return xp.exp(
-            xp.sum_before(
-                self.each_year(lambda period: xp.log1p(period.settings.economy.salary_growth) * salaried)
-            )
-        )
+        force = self.each_year(lambda period: xp.log1p(period.settings.economy.salary_growth) * salaried)
+        return xp.exp(xp.sum_before(force))
 
     @cached_property
     def level(self) -> ByTime:
@@ -159,13 +156,8 @@ class Timeline:
         headcount_fixed = np.asarray(self.each_year(lambda period: period.stated.entrants.hold_headcount)) > 0
         if not headcount_fixed.any():
             return level
-        return (
-            xp.entry_or_nearest(
-                self._levels_for_headcount(level, growth, headcount_fixed) / index[: self.steady_year + 1],
-                self.entry_years,
-            )
-            * index
-        )
+        held = self._levels_for_headcount(level, growth, headcount_fixed) / index[: self.steady_year + 1]
+        return xp.entry_or_nearest(held, self.entry_years) * index
 
     def _levels_for_headcount(self, level: ByTime, growth: ByTime, headcount_fixed: np.ndarray) -> ByTime:
         """Up to the steady year: the levels at which each year ends with the head count that is wanted."""

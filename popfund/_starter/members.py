@@ -63,17 +63,10 @@ def _likely_amounts(table: Table, status: str | None) -> dict[str, int]:
     wanted = {None: ("salary", "pension"), "actives": ("salary",), "entrants": ("salary",), "balances": ()}
     likely: dict[str, int] = {}
     for name in wanted.get(status, ("pension",)):
-        places = [
-            p
-            for p in table.unnamed(totals=True)
-            if re.search(AMOUNT_WORDS[name], table.header[p]) and table.is_numeric(p)
-        ]
-        if (
-            not forms_of(table, name)
-            and not is_grid(table)
-            and len(places) == 1
-            and places[0] not in likely.values()
-        ):
+        named = [p for p in table.unnamed(totals=True) if re.search(AMOUNT_WORDS[name], table.header[p])]
+        places = list(filter(table.is_numeric, named))
+        is_only_one = len(places) == 1 and places[0] not in likely.values()
+        if is_only_one and not forms_of(table, name) and not is_grid(table):
             likely[name] = places[0]
     return likely
 
@@ -118,13 +111,8 @@ def member_entry(source: MemberFile, files: Files, day: date) -> Entry:
         entry.ask("no date shows whether the day or the month comes first. Keep one of these two lines.")
         entry.offer("date_order", "day_first")
         entry.offer("date_order", "month_first")
-    if (
-        "age" in columns
-        and "birth_date" not in columns
-        and table.as_floats(columns["age"]) is not None
-        and status != "entrants"
-        and not (table.peek(columns["age"]) % 1).any()
-    ):
+    by_age = "age" in columns and "birth_date" not in columns and status != "entrants"
+    if by_age and table.as_floats(columns["age"]) is not None and not (table.peek(columns["age"]) % 1).any():
         entry.ask(
             "the ages are whole, and are taken as exact. If they are ages last birthday, keep this line."
         )
@@ -134,11 +122,8 @@ def member_entry(source: MemberFile, files: Files, day: date) -> Entry:
 
 def _offer_dates(entry: Entry, table: Table, doubts: list[str]) -> None:
     """For missing ages or service: the earliest dates may be of birth, and the next of hire."""
-    missing = [
-        name
-        for name, lack in (("birth_date", "no 'age' column"), ("hire_date", "no 'service' column"))
-        if any(lack in doubt for doubt in doubts)
-    ]
+    lacks = {"birth_date": "no 'age' column", "hire_date": "no 'service' column"}
+    missing = [name for name, lack in lacks.items() if any(lack in doubt for doubt in doubts)]
     dated = [place for place in table.unnamed() if missing and evidence.holds_dates(table, place)]
     dated.sort(key=lambda place: np.nanmin(np.fmin(*table.date_readings(place).values())))
     for name, place in zip(missing, dated, strict=False):

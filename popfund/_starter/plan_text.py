@@ -46,13 +46,8 @@ def plan_text(entries: list[Entry], day: date | None) -> str:
     paragraphs.append(_fund(entries))
     paragraphs += [entry.lines for entry in entries if not entry.key and entry.assets is None]
     listed = [setting(toml_key(key), value) for key, value in samples.items()]
-    paragraphs.append(
-        [
-            "# Results warn while the plan has any of these values. If one is right, delete its line here.",
-            "[samples]",
-            *listed,
-        ]
-    )
+    about = "# Results warn while the plan has any of these values. If one is right, delete its line here."
+    paragraphs.append([about, "[samples]", *listed])
     return "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n"
 
 

@@ -282,11 +282,8 @@ def _people(rows: Rows, mesh: Mesh, *, yearly: bool) -> People:
     personal = dict(people.personal)
     if "beneficiary_age" in personal:
         personal["beneficiary_age"] = np.floor(personal["beneficiary_age"] + 0.5)
-    return people._replace(
-        age=np.floor(people.age + 0.5 + TOLERANCE),
-        service=np.floor(people.service + 0.5 + TOLERANCE),
-        personal=personal,
-    )
+    age, service = (np.floor(years + 0.5 + TOLERANCE) for years in (people.age, people.service))
+    return people._replace(age=age, service=service, personal=personal)
 
 
 def _distinct(people: People) -> People:

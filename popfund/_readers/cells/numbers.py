@@ -53,11 +53,8 @@ def readings(cells: pl.Series, *, lettered: bool = False) -> Readings:
     text = _signed(cells)
     priced = np.zeros(len(text), bool)
     if marks := currency_marks(text, lettered=lettered):
-        priced = (
-            text.str.contains_any([mark for mark in marks if not has_mils(mark)] or ["$"])
-            .fill_null(False)
-            .to_numpy()
-        )
+        signs = [mark for mark in marks if not has_mils(mark)] or ["$"]
+        priced = text.str.contains_any(signs).fill_null(False).to_numpy()
         mark = "|".join(pl.escape_regex(mark) for mark in sorted(marks, key=len, reverse=True))
         text = text.str.replace(rf"^-\s*(?:{mark})\.?\s*", "-").str.replace_all(
             rf"^\+?(?:{mark})\.?\s*|\s*(?:{mark})\.?$", ""

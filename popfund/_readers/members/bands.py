@@ -68,11 +68,8 @@ def closed(members: Members, needs: Needs, table: Table) -> Members:
         high is not None and np.isinf(high).any() for high in (members.age_high, members.service_high)
     )
     if guessed and not needs.open_bands_stated:
-        table.warn(
-            None,
-            f"open-ended bands are taken as {width} years wide; members.open_band_years = {width} confirms "
-            f"it",
-        )
+        taken = f"open-ended bands are taken as {width} years wide"
+        table.warn(None, f"{taken}; members.open_band_years = {width} confirms it")
     return replace(members, **ends)
 
 

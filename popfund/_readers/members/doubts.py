@@ -232,11 +232,8 @@ def _sexes_and_groups(column: Unused) -> str | None:
     if not labels:
         return None
     spelt = labels <= SEXES.keys() and (len(labels) > 1 or len(min(labels)) > 1)
-    if (
-        column.needs.sex
-        and "sex" not in column.table
-        and (spelt or re.search(r"\b(?:sex[eo]?|gender)\b", column.header))
-    ):
+    speaks_of_sex = spelt or re.search(r"\b(?:sex[eo]?|gender)\b", column.header)
+    if column.needs.sex and "sex" not in column.table and speaks_of_sex:
         return f"could be the sex; take it with {column.naming('sex')}"
     if "group" not in column.table and labels <= set(map(code, column.needs.groups)):
         return f"could be the group; take it with {column.naming('group')}"
@@ -267,11 +264,8 @@ def _numbers(column: Unused) -> str | None:
             if read and name not in table.settings.columns and re.search(pattern, column.header):
                 return f"could be the {name}; take it with {column.naming(name)}"
     vague = re.fullmatch(VAGUE, column.header)
-    counted = (
-        re.search(rf"{PEOPLE}|^(?:n|num|no|cnt)\b|count\b|weight|wgt", column.header)
-        and "id" not in table
-        and "birth_date" not in table
-    )
+    one_by_one = "id" in table or "birth_date" in table
+    counted = not one_by_one and re.search(rf"{PEOPLE}|^(?:n|num|no|cnt)\b|count\b|weight|wgt", column.header)
     if "count" not in table and (
         counted or (evidence.could_be_counts(table, column.place) and (vague or _summary_ages(table)))
     ):

@@ -182,13 +182,8 @@ def _headings(lines: list[Line], main: int) -> list[Heading]:
         under = [next(filter(None, cells), "") for cells in zip(*lines[depth + 1 :], strict=True)]
         spread = _spread(lines[depth], under)
         # Half of a header that is split over two lines, such as "Date of", belongs to its own column.
-        tiers.insert(
-            0,
-            [
-                a if a == b or not re.search(r" of$", a) else ""
-                for a, b in zip(spread, lines[depth], strict=True)
-            ],
-        )
+        pairs = zip(spread, lines[depth], strict=True)
+        tiers.insert(0, [a if a == b or not re.search(r" of$", a) else "" for a, b in pairs])
     headings = []
     for column in zip(*tiers, strict=True):
         above = list(filter(None, column[:main]))

@@ -68,11 +68,8 @@ class Layout(Columns):
                         break
         self.suggested = self.places.keys() - spoken_for  # the names that no header spells
         corner = self.vocabulary.corner
-        if (
-            corner
-            and corner not in self.places
-            and has_blank_corner([heading.lowest for heading in headings])
-        ):
+        lowest = [heading.lowest for heading in headings]
+        if corner and corner not in self.places and has_blank_corner(lowest):
             self.places[corner] = [0]
 
     def unnamed(self, *, totals: bool = False) -> list[int]:

@@ -117,11 +117,9 @@ class Table(Layout):
         if self.settings.decimal or self.sheet.delimiter in (None, ";"):
             return self.settings.decimal == "," or self.sheet.delimiter == ";"
         pointed = cells.head(SAMPLE).filter(matches(cells.head(SAMPLE), r"\."))
-        return (
-            len(pointed) > 0
-            and pointed.str.contains(THOUSANDS_OR_DECIMALS).all()
-            and "," in self.marks_in_file
-        )
+        if not len(pointed):
+            return False
+        return pointed.str.contains(THOUSANDS_OR_DECIMALS).all() and "," in self.marks_in_file
 
     @cached_property
     def marks_in_file(self) -> set[str]:
@@ -331,12 +329,8 @@ class Table(Layout):
             for title in titles
         ]
         if {0, 1} <= set(sexes):
-            names = pl.Series(
-                [
-                    title if sex is None else ("male", "female")[sex]
-                    for title, sex in zip(titles, sexes, strict=True)
-                ]
-            )
+            headed = zip(titles, sexes, strict=True)
+            names = pl.Series([title if sex is None else ("male", "female")[sex] for title, sex in headed])
             self.places["sex"] = [self.add_column("block's sex", names.gather(codes))]
             self.use(self.block, "tells the blocks apart")
 

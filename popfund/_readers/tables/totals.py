@@ -59,11 +59,8 @@ def tie_to_total(table: Table, place: int, values: np.ndarray, counts: np.ndarra
         return
     dropped = _dropped_sums(table, place)
     sums = [(values.sum() + more, _slack(values)) for more in dropped]
-    others = [
-        values @ weights / weights.sum(),
-        values.mean(),
-        *([] if counts is None else [values @ weights]),
-    ]
+    weighted = values @ weights
+    others = [weighted / weights.sum(), values.mean(), *([] if counts is None else [weighted])]
     if any(_gives(stated, *figure) for figure in (*sums, *((other, ROUNDING * other) for other in others))):
         table.remarks.append(f"Column {table.header[place]} ties to its total")
     elif counts is None or not any(dropped):  # an average over rows that were left out cannot be checked

@@ -125,11 +125,8 @@ class CareerAwards:
         totals: dict[Award, Array] = {}
         for award, amount in self.amounts.items():
             if source in (None, award.source):
-                xp.add_to(
-                    totals,
-                    _priced_alike(award),
-                    self.steps.by_year(routes[award.route] * year_starts(amount)),
-                )
+                awarded = self.steps.by_year(routes[award.route] * year_starts(amount))
+                xp.add_to(totals, _priced_alike(award), awarded)
         return totals
 
     def held(self, holding: str) -> CareersByYear:

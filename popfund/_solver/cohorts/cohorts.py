@@ -276,11 +276,8 @@ class Cohorts:
             basis.stated.decrements.change_with_time for basis in self.outlook.bases
         ):
             return table.law(exact_age, 0.0)
-        time = (
-            self.ahead
-            + (self.steps.start + TOLERANCE + self.steps.into)
-            + self.outlook.generation.mortality_year
-        )
+        in_year = self.steps.start + TOLERANCE + self.steps.into
+        time = self.ahead + in_year + self.outlook.generation.mortality_year
         return table.law(exact_age, xp.maximum(time, 0.0))
 
     def log_gain_at(self, time: LifeGrid) -> ByLife:

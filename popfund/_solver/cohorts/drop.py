@@ -120,11 +120,8 @@ class Accounts:
         # Today's participants each leave on one day, which is no yearly rate.
         flowing = on_deaths if self.annuities.started else cash - at_once * self.payout
         valued = yearly_totals(cash * self.cohorts.discount) / self.cohorts.discount_by_year
-        return Paid(
-            {"drop": yearly_totals(cash)},
-            valued,
-            steps.by_year(year_starts(flowing) / year_starts(steps.weight)),
-        )
+        rate = steps.by_year(year_starts(flowing) / year_starts(steps.weight))
+        return Paid({"drop": yearly_totals(cash)}, valued, rate)
 
     def liability(self, awarded: Awarded) -> CohortsByYear:
         """At each anniversary, the value on the plan's basis of the accounts that were opened earlier."""

@@ -114,11 +114,8 @@ def _prices(pensions: Pensions, held: Held) -> dict[str, ByLife]:
     prices: dict[str, Array] = {}
     for award, share in held.items():
         for cause, worth in pensions.worth(award).items():
-            xp.add_to(
-                prices,
-                cause,
-                _today(share) * _today(worth[:, :, :1, :1, :1] / pensions.discount[:, :, :1, :1, :1]),
-            )
+            price = _today(worth[:, :, :1, :1, :1] / pensions.discount[:, :, :1, :1, :1])
+            xp.add_to(prices, cause, _today(share) * price)
     return prices
 
 

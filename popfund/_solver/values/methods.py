@@ -87,11 +87,9 @@ class Costs:
         assert isinstance(today, Today)
         table = self.service.table
         if method in ENTRY_AGE:
-            base = (
-                table.arriving * table.steps.by_year(self.service.member.pay)
-                if method == "entry_age"
-                else table.arriving
-            )
+            base = table.arriving
+            if method == "entry_age":
+                base = base * table.steps.by_year(self.service.member.pay)
             return self.level_rate(method) * today.now(base)
         if table.yearly:
             return self.coming_cost(method)

@@ -58,11 +58,8 @@ def _service(batch: Batch, outlook: Outlook, pensions: Pensions, cuts: Cuts) -> 
     table = ServiceTable(batch, outlook, cuts)
     earnings = Earnings(table, members_pay(table))
     used = holdings_used(outlook)
-    stated = {
-        name: batch.personal[name][:, None, None]
-        for name in HOLDINGS
-        if name in batch.personal and name in used
-    }
+    names = [name for name in HOLDINGS if name in batch.personal and name in used]
+    stated = {name: batch.personal[name][:, None, None] for name in names}
     held = holdings.stated_in_year(earnings, stated, batch.today[:, None]) if stated else Holdings()
     transfer = Transfer(table.steps, pensions.steps)
     return CareerAwards(earnings, held, Lookups(pensions.assumed, cuts, transfer), transfer)
