@@ -68,7 +68,7 @@ def _member_contributions(timeline: Timeline) -> float:
 def _disclosed(plan: Contents, sign: int) -> dict[str, dict[str, Any]]:
     """The keys for each change of assumption that company accounts show."""
     return {
-        "discount_rate": moves.interest(plan, sign * HALF_POINT),
+        "discount_rate": moves.keys_for_interest(plan, sign * HALF_POINT),
         "salary_growth": moves.keys_for(plan, moves.pay_growth(sign * HALF_POINT)),
         "pension_increases": moves.keys_for(plan, moves.pension_increases(sign * HALF_POINT)),
         "mortality": moves.keys_for(plan, moves.decrements(sign * TENTH, MORTALITY)),

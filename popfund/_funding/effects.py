@@ -54,7 +54,7 @@ class Change(NamedTuple):
         return moves.keys_for(plan, self.whole_plan(step))
 
     def slopes(self, plan: Contents) -> dict[str, float]:
-        """How far each key moves for 1."""
+        """How far each key moves for each unit of step."""
         if self.whole_plan is None:
             return {self.key.number.name: 1.0}
         nudged = self.keys(plan, NUDGE).items()
@@ -63,15 +63,15 @@ class Change(NamedTuple):
 
 def whole_plan_moves(plan: Contents) -> dict[str, Callable[[float], moves.Move]]:
     """By the plan's own key, and for a step in it: the move that takes every group along."""
-    levers: dict[str, Callable[[float], moves.Move]] = {"economy.pension_increases": moves.pension_increases}
+    by_key: dict[str, Callable[[float], moves.Move]] = {"economy.pension_increases": moves.pension_increases}
     if plan.salaried:
-        levers["economy.salary_growth"] = moves.pay_growth
+        by_key["economy.salary_growth"] = moves.pay_growth
     if plan.settings.economy.inflation is not None:
-        levers[INFLATION] = moves.inflation
+        by_key[INFLATION] = moves.inflation
     for name, rates in plan.settings.decrements.named().items():
         if rates.multiplier:
-            levers[f"decrements.{name}.multiplier"] = partial(_scaled, name, rates.multiplier)
-    return levers
+            by_key[f"decrements.{name}.multiplier"] = partial(_scaled, name, rates.multiplier)
+    return by_key
 
 
 def _scaled(decrement: str, multiplier: float, step: float) -> moves.Move:
@@ -131,9 +131,9 @@ def effects(
 def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
     changes = [change for key in keys if (change := _working_unit(key, chosen=chosen))]
     names = {key.number.name for key in keys}
-    levers = {} if chosen else whole_plan_moves(calculation.plan)
+    by_key = {} if chosen else whole_plan_moves(calculation.plan)
     for place, change in enumerate(changes):
-        whole = change._replace(whole_plan=levers.get(change.key.number.name))
+        whole = change._replace(whole_plan=by_key.get(change.key.number.name))
         if whole.slopes(calculation.plan).keys() <= names:
             change = whole
         if change.key.number.name == INFLATION:
@@ -143,19 +143,22 @@ def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list
     return changes + _longer_lives(calculation, keys, chosen=chosen)
 
 
-def _longer_lives(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
-    def table(terms: Terms) -> str:
-        return terms.decrements.source_of("pensioner_mortality")
+def _retired_mortality(terms: Terms) -> str:
+    return terms.decrements.source_of("pensioner_mortality")
 
+
+def _living_longer(multiplier: float, step: float) -> moves.Move:
+    return lambda terms: _scaled(_retired_mortality(terms), multiplier, step)(terms)
+
+
+def _longer_lives(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
     plan = calculation.plan
     by_name = {key.number.name: key for key in keys}
-    if (key := by_name.get(f"decrements.{table(plan.settings)}.multiplier")) is None:
+    if (key := by_name.get(f"decrements.{_retired_mortality(plan.settings)}.multiplier")) is None:
         return []
     change = Change(key, "Life expectancy at retirement +1 year", 0.0)
     if (multiplier := key.number.value) and not chosen:
-        whole = change._replace(
-            whole_plan=lambda step: lambda terms: _scaled(table(terms), multiplier, step)(terms)
-        )
+        whole = change._replace(whole_plan=partial(_living_longer, multiplier))
         change = whole if whole.slopes(plan).keys() <= by_name.keys() else change
     slopes = change.slopes(plan)
     years = _years_of_life_gained(calculation, [by_name[name] for name in slopes], slopes)

@@ -79,7 +79,8 @@ def contribution(timeline: Timeline, policy: Policy, method: str) -> Contributio
 def _demand(timeline: Timeline, method: str, payroll: Array, *, absorbs: bool) -> fund.Demand:
     """For the coming year alone."""
     values = equation(timeline)
-    rate, owed = cost(timeline, method if absorbs or method not in ABSORBING else "unit_credit")
+    nobody_to_absorb = method in ABSORBING and not absorbs  # so the policy amortizes unit credit's deficit
+    rate, owed = cost(timeline, "unit_credit" if nobody_to_absorb else method)
     normal_cost = rate * payroll
     if method in INDIVIDUAL:
         name = f"coming_cost/{method}"
@@ -90,11 +91,12 @@ def _demand(timeline: Timeline, method: str, payroll: Array, *, absorbs: bool) -
     if absorbs:
         spread_over = values.chargeable if method == "cash_flow" else values.pv_base_members
         absorbed = xp.where(spread_over != 0, xp.ratio(payroll, spread_over), 1.0)
-    return fund.Demand(*(amount * np.ones(1) for amount in (normal_cost, absorbed, owed, 0.0, payroll)))
+    amounts = {"cost": normal_cost, "absorbed": absorbed, "target": owed, "outgo": 0.0, "base": payroll}
+    return fund.Demand(**{name: amount * np.ones(1) for name, amount in amounts.items()})
 
 
 def _under_policy(timeline: Timeline, methods: tuple[str, ...]) -> dict[str, Array]:
-    policy = policy_of(timeline.layout.plan) and timeline.settings.policy
+    policy = policy_of(timeline.layout.plan) and timeline.settings.policy  # which may carry derivatives
     if policy is None or individual(policy.method) not in methods or timeline.years < policy.longest_period:
         return {}
     if timeline.layout.plan.has_service and not timeline.has(f"coming_cost/{individual(policy.method)}"):

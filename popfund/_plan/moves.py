@@ -25,20 +25,20 @@ def keys_for(plan: Contents, move: Move) -> Numbers:
     keys = move(plan.settings)
     groups = sorted(filter(None, plan.terms), key=lambda group: group.count(CROSSED))
     wanted = {group: move(plan.terms[group]) for group in groups}
-    while any(wanted.values()):
-        moved = plan.changed(keys).terms
-        for group in groups:
-            behind = {
-                f"groups.{group}.{name}": value
-                for name, value in wanted[group].items()
-                if value_at(moved[group], steps_of(name)) != value and f"groups.{group}.{name}" not in keys
-            }
-            if behind:
-                keys |= behind
-                break
-        else:
-            break
+    while any(wanted.values()) and (behind := _first_group_behind(plan, keys, wanted)):
+        keys |= behind
     return keys
+
+
+def _first_group_behind(plan: Contents, keys: Numbers, wanted: dict[str, Numbers]) -> Numbers:
+    """The keys that it still needs. They may bring other groups along, so one is taken at a time."""
+    moved = plan.changed(keys).terms
+    for group, numbers in wanted.items():
+        missed = [name for name in numbers if value_at(moved[group], steps_of(name)) != numbers[name]]
+        behind = {f"groups.{group}.{name}": numbers[name] for name in missed}
+        if behind := {key: value for key, value in behind.items() if key not in keys}:
+            return behind
+    return {}
 
 
 def stated_number(plan: Contents, key: str) -> float:
@@ -48,7 +48,7 @@ def stated_number(plan: Contents, key: str) -> float:
     return number
 
 
-def interest(plan: Contents, step: float) -> dict[str, Any]:
+def keys_for_interest(plan: Contents, step: float) -> dict[str, Any]:
     """The discount rate, or every spot rate. No group has its own."""
     economy = plan.settings.economy
     if economy.discount_curve:

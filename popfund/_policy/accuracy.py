@@ -32,6 +32,7 @@ STANDARD = 0.005  # of benefits, liability and payroll
 SEVERE = 0.95  # the share of paths that stray less far
 MOST_GENERATIONS = 30  # of entrants to solve, over all classes: each period of the path adds one
 FAR_FROM_RULE = 0.005
+DROP = "the DROP"
 
 
 class PathError(NamedTuple):
@@ -54,7 +55,8 @@ def path_error(trial: Trial) -> PathError:
     words = " and ".join(f"{name} by up to {gap:.1%}" for name, gap in gaps.items() if gap > STANDARD)
     what = " and ".join(causes) or "these members' amounts"
     warning = f"paths only approximate {what}: path {number + 1}, a severe one, misstates {words}"
-    warning += " for a sample of the members" * (checked is not trial)
+    if checked is not trial:
+        warning += " for a sample of the members"
     return PathError(max(gaps.values()), [warning] if words else [])
 
 
@@ -64,14 +66,14 @@ def _severe_paths(trial: Trial, causes: list[str]) -> Iterator[tuple[int, Events
     A limit may bite on one side alone, so with one there is a path of high pay and a path of low.
     """
     events = trial.events(trial.scenario(slice(0, min(trial.paths, COHORT_PATHS))))
-    increases = trial.run(events).increases + 0 * events.returns[:, None]
+    increases = trial.run(events).increases * np.ones(events.returns.shape[1])  # for each path
     faster = _pay_beyond_limits(trial, events, causes)
     events = events._replace(increases=increases, extra_pay_growth=faster)
     pay, pensions = (np.cumsum(each, axis=0) for each in (faster, increases - trial.design.years.increases))
     strayed = np.abs(pay) + np.abs(pensions).max(axis=1) + np.abs(np.asarray(events.log_mortality))
     ranked = np.argsort(strayed.mean(axis=0))
-    high = (pay.mean(axis=0)[ranked] > 0) & bool(causes)
-    for side in filter(len, (ranked[high], ranked[~high])):
+    high = pay.mean(axis=0)[ranked] > 0
+    for side in filter(len, (ranked[high], ranked[~high]) if causes else (ranked,)):
         number = int(side[int(SEVERE * len(side))])
         yield number, mapped(itemgetter(np.s_[..., number : number + 1]), events)
 
@@ -83,7 +85,8 @@ def _pay_beyond_limits(trial: Trial, events: Events, causes: list[str]) -> Array
         (f"benefit.{name}", limit) for benefit in benefits for name, limit in benefit.pay_limits.items()
     ]
     assert events.extra_pay_growth is not None
-    if events.inflation is None or not limits or set(causes) - {"the DROP", *dict(limits)}:
+    only_limits_on_pay = limits and set(causes) <= {DROP, *dict(limits)}
+    if events.inflation is None or not only_limits_on_pay:
         return events.extra_pay_growth
     expected = np.append(np.asarray(trial.expected.inflation), 0.0)[:, None]
     gains = [np.log1p(limit.at(events.inflation)) - np.log1p(limit.at(expected)) for _, limit in limits]
@@ -182,7 +185,7 @@ def _approximated(trial: Trial) -> list[str]:
             return awards.money_limits or not awards.linear_in(holdings)
 
         causes += [key for key in keys_behind(benefit, out_of_proportion) if key != "benefit"]
-        causes += ["the DROP"] * (benefit.drop is not None)
+        causes += [DROP] * (benefit.drop is not None)
     return list(dict.fromkeys(causes))
 
 

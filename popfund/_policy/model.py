@@ -50,7 +50,7 @@ def model(
     if paths is None and not any(map(_is_a_rule, names)):
         return of_assumptions(plan, names, years)
     stated = contents(plan)
-    start = {name: _smooth_number(stated, name) for name in names}
+    start = {name: _differentiable_value(stated, name) for name in names}
     followers = [(name, path) for name, value in start.items() for path in _following(stated, name, value)]
     calculation, trial = trial_of(stated, years, USUAL_PATHS if paths is None else paths, seed)
     warn([*calculation.notes(), *trial.sources.notes])
@@ -79,7 +79,7 @@ def _rules(plan: Contents) -> dict[str, Any]:
     return {"policy": plan.settings.policy, "sharing": plan.sharing}
 
 
-def _smooth_number(plan: Contents, name: str) -> float:
+def _differentiable_value(plan: Contents, name: str) -> float:
     if not _is_a_rule(name):
         raise InputError(f"{name}: a model of many paths takes only keys of [policy] and [sharing]")
     number = find_number(plan, name)

@@ -281,8 +281,8 @@ def _funding_period(trial: Trial) -> float | None:
     # Ratchets ease off once the fund has caught up, so it may then hover without staying ahead.
     rate = per(outcome.contribution[:, 0], outcome.base[:, 0], np.nan)
     eased = np.append(rate[1:] < rate[:-1] - 1e-9, False)
-    ahead = (deficit <= negligible) & eased
-    deficit = deficit[: np.argmax(ahead) + 1] if ahead.any() else deficit
+    if (cleared_then_eased := (deficit <= negligible) & eased).any():
+        deficit = deficit[: np.argmax(cleared_then_eased) + 1]  # later years do not count
     if fund[: len(deficit)].min() < min(start, 0.0) - negligible:
         return np.inf
     return funding_period(float(deficit[0]), -np.diff(deficit), negligible)

@@ -19,7 +19,10 @@ def is_small(plan: Contents) -> bool:
 
 
 def stand_ins(plan: Contents, years: int) -> Contents:
-    """A closed plan. The entrants of half these years join today, some on what pay will be beside limits."""
+    """A closed plan. Entrants join today in two lots, each of a quarter of these years' hiring.
+
+    The second lot is on the pay that it would have against the plan's limits a third of the way through.
+    """
     members = {status: _sample(rows) for status, rows in plan.members.items()}
     if (entrants := members.pop("entrants", None)) is not None and plan.shape is None:
         new = replace(entrants, service=np.zeros(len(entrants)), count=entrants.count * years / 4)

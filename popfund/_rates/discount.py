@@ -15,7 +15,7 @@ SEGMENT_STARTS = (5, 20)
 class Discounting(NamedTuple):
     """By year from today. The last force applies from there on."""
 
-    forward: ByTime  # the force of interest within each year
+    forward: ByTime  # the mean force of interest in each year
     jumps: ByTime | None = None  # the further log discount on reaching each year, where spot rates step
     earlier: Number | None = None  # the force before today; without it, the first year's
     # [year, term], for a curve's terms within a year: the time into it, and the fall in the force there

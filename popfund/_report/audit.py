@@ -22,7 +22,8 @@ CONVENTIONS = {
     "Bands": "Members in a band are spread evenly over its ages and service.",
     "Instalments": "Monthly pensions are valued as the continuous flow that is worth as much.",
     "Unit credit": "Benefits are divided between past and future as the formula earns them, before any cap. "
-    "Rates that rise with service count as level, and refunds are divided by service.",
+    "Rates that rise with service count as level, and refunds are divided by service. What a member's row "
+    "states beyond the formula is wholly earned.",
     "Fund": "Projections earn the discount rate, and use the market value of assets.",
 }
 LIBRARIES = {

@@ -36,11 +36,12 @@ def in_payment(layout: Layout, years: int) -> InPayment:
         for award, amounts in awarded.items():
             rate = cohorts.rate_of_increase(award.tranche, cohorts.basis)
             rising = pensions.annuities.rises(award)
-            simple, compound = (np.diff(count) for count in rising.years(times))
+            simple_years, compound_years = (np.diff(count) for count in rising.years(times))
             level = rising.level(rate, times[:-1])
-            figures = np.broadcast_arrays(level, rising.original_share * simple, level * compound)
+            # The pension, and the parts of it on which simple and compound increases are given
+            figures = np.broadcast_arrays(level, rising.original_share * simple_years, level * compound_years)
             terms = (award.tranche.share, 0.0) if award.tranche.earlier is None else (0.0, float(rate))
-            waits = (np.cumsum(compound, axis=-1) == 0).sum(axis=-1, keepdims=True)
+            waits = (np.cumsum(compound_years, axis=-1) == 0).sum(axis=-1, keepdims=True)
             for wait in np.unique(waits):
                 key: tuple[float, ...] = layout.groups.index(cohorts.basis.of.group), *terms, wait
                 alike = amounts * (waits == wait) * np.array(figures)

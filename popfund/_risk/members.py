@@ -267,24 +267,25 @@ def _followed(ledger: Ledger, old: Array, new: Array, growth: Array, mortality: 
 def _added(
     year: MembersYear, ratios: Ratios, granted: Array, projected: Array, mortality: Array
 ) -> tuple[Array, Array]:
-    """The added pensions at the year's end, and what they pay in the year."""
+    """The added pensions at the year's end, and what they pay in the year.
+
+    They obey dA/dt = new + (growth - deaths - interest) A.
+    """
     staged, ledger = year.staged, year.paying
     assert staged is not None
     assert ratios.added is not None
-    # What the year adds, at the level of the middle of its increases and valued when its payments are made
-    to_middle = xp.exp(xp.log1p(projected) * (0.5 - ledger.paid_after))
-    new = staged.simple * (granted - projected) + staged.compound * _beyond(granted, projected) * to_middle
-    new = new * ratios.paying
+    # The year's extra increase is given on the pensions as they stand half way through their usual one.
+    compounding = staged.compound * xp.exp(xp.log1p(projected) * (0.5 - ledger.paid_after))
+    new = ratios.paying * (staged.simple * (granted - projected) + compounding * _beyond(granted, projected))
     dying = _stable(mortality * ledger.hazard)
     growth = staged.compounding * xp.log1p(granted)
-    to_payment = xp.exp(growth * ledger.paid_after - (staged.interest + dying) * ledger.paid_at)
-    given = ledger.paid_after - (1 - ledger.paid_to_old) * ledger.starts_after
-    paid = ratios.added * to_payment + new * xp.maximum(given, 0.0) * xp.exp(
-        growth * (ledger.paid_after - 0.5)
-    )
-    flow = new * xp.exp((staged.interest + dying) * ledger.paid_at - (growth + dying) / 2)
-    added = a_year_later(ratios.added, flow, dying) * xp.exp(growth - staged.interest)
-    return added, (staged.in_payment * paid).sum(axis=(0, 1))
+    lost_by_payment = (staged.interest + dying) * ledger.paid_at  # `new` is valued when payments are made
+    paid_on_old = ratios.added * xp.exp(growth * ledger.paid_after - lost_by_payment)
+    share_paid = xp.maximum(ledger.paid_after - (1 - ledger.paid_to_old) * ledger.starts_after, 0.0)
+    paid_on_new = new * share_paid * xp.exp(growth * (ledger.paid_after - 0.5))
+    level_flow = new * xp.exp(lost_by_payment - (growth + dying) / 2)
+    added = a_year_later(ratios.added, level_flow, dying) * xp.exp(growth - staged.interest)
+    return added, (staged.in_payment * (paid_on_old + paid_on_new)).sum(axis=(0, 1))
 
 
 def _in_service(service: Service, serving: Array, dying: Array) -> Array:

@@ -78,34 +78,47 @@ def parts(
         earned = formula.earned(benefit, member, holdings)
         balance = earned.balance if earned.account is None else earned.account
         assert balance is not None
-        divided[BALANCE] = _with_excess(divided[BALANCE], xp.ratio(holdings.balance, balance), member)
-    if holdings.pension is None:
-        return divided
+        divided[BALANCE] = _wholly_earned(divided[BALANCE], xp.ratio(holdings.balance, balance), member)
+    if holdings.pension is not None:
+        divided |= _with_stated_pension(divided, benefit, member, holdings, pension_index, on_pay_of_the_day)
+    return divided
 
+
+def _with_stated_pension(
+    by_units: Parts,
+    benefit: Benefit,
+    member: Member,
+    holdings: Holdings,
+    index: Array,
+    on_pay_of_the_day: bool,
+) -> Parts:
+    """Where the excess is a share x of an award, and the units have earned u, x + u - xu is earned."""
+    divided: Parts = {}
     on_retiring = member._replace(final_pay=member.retirement_pay) if on_pay_of_the_day else member
     # A minimum may hide a shortfall today that counts at exit.
     terms = benefit if on_pay_of_the_day else benefit.model_copy(update={"minimum_per_year": None})
     for drawn, pension in _at_exit(benefit, member, holdings).items():
         tranche, valued = (drawn.tranche, on_retiring) if isinstance(drawn, Loaded) else (drawn, member)
+        parts = by_units[drawn]
         if tranche is None and terms.cap is None and terms.minimum_per_year is None:
-            divided[drawn] = _with_excess(divided[drawn], xp.ratio(holdings.pension, pension), member)
+            divided[drawn] = _wholly_earned(parts, xp.ratio(holdings.pension, pension), member)  # type: ignore[arg-type]
             continue
 
         # A limit can wear the excess away, so each valuation reads it afresh.
-        own, plain = (
+        with_stated, formula_alone = (
             formula.pension(terms, valued, held).get(tranche, 0.0) for held in (holdings, Holdings())
         )
-        excess = (own - plain) / pension_index
-        stated = Part(("stated", drawn), excess, xp.ratio(pension_index, pension))
+        excess = (with_stated - formula_alone) / index
+        stated = Part(("stated", drawn), excess, xp.ratio(index, pension))
         if on_pay_of_the_day:  # the formula's units earn what the formula gives, whatever the limit does
             by_formula = _at_exit(benefit, member, Holdings())[drawn] + LEAST_UNITS * member.service
-            divided[drawn] = [stated, *_scaled(divided[drawn], xp.ratio(by_formula, pension))]
+            divided[drawn] = [stated, *_scaled(parts, xp.ratio(by_formula, pension))]
         else:
             counted_twice = [
                 Part((stated.measure, part.measure), excess * part.units, -stated.share * part.share)
-                for part in divided[drawn]
+                for part in parts
             ]
-            divided[drawn] = [stated, *divided[drawn], *counted_twice]
+            divided[drawn] = [stated, *parts, *counted_twice]
     return divided
 
 
@@ -115,7 +128,7 @@ def _at_exit(benefit: Benefit, member: Member, holdings: Holdings) -> dict[int |
     return dict([*pensions, *((Loaded(tranche), pension) for tranche, pension in loaded.items())])
 
 
-def _with_excess(rest: list[Part], share: Array, member: Member) -> list[Part]:
+def _wholly_earned(rest: list[Part], share: Array, member: Member) -> list[Part]:
     """A share of the award is wholly earned at every valuation, and these parts divide the rest."""
     return [Part("whole", np.ones_like(member.service), share), *_scaled(rest, 1 - share)]
 
@@ -151,7 +164,7 @@ def _projected(benefit: Benefit, member: Member) -> Parts:
     divided[None] = _evenly("steps", accrual.shares_earned(level, member.service)[None], member)
     if any(stretch.at_own_rate and stretch.tranche is None for stretch in career):
         on_steps = xp.ratio(accrual.shares_earned(stepped, member.service)[None], shares[None])
-        divided[None] = _with_excess(divided[None], 1 - on_steps, member)
+        divided[None] = _wholly_earned(divided[None], 1 - on_steps, member)
     return divided
 
 
@@ -172,7 +185,7 @@ def _ias19(benefit: Benefit, member: Member, holdings: Holdings) -> Parts:
     last_service = accrual.service_at_cap(career, benefit.cap)
     service = xp.maximum(member.service - _unproductive(benefit, member, last_service), 0.0)
     cap = benefit.cap
-    if cap is not None and holdings.pension is not None:
+    if cap is not None and holdings.pension is not None:  # the excess uses up some of the cap
         cap = xp.maximum(cap - xp.ratio(holdings.pension, member.final_pay), 0.0)  # type: ignore[assignment]
     shares = accrual.shares_earned(career, service, cap)
     back_loaded = accrual.rises_by(career, MATERIALLY_MORE, last_service)

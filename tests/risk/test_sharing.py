@@ -162,7 +162,7 @@ def test_derivatives_of_means_over_paths():
     for name in numbers:
         difference = (by_simulation(name, 1e-6) - by_simulation(name, -1e-6)) / 2e-6
         assert float(slopes[name]) == pytest.approx(difference, rel=1e-4)
-    assert "whole number" in refusal(popfund.model, stated, wrt=["policy.amortization_years"])
+    assert "whole-number" in refusal(popfund.model, stated, wrt=["policy.amortization_years"])
     assert "only keys of [policy]" in refusal(
         popfund.model, stated, wrt=["policy.weight", "economy.inflation"]
     )

@@ -5,6 +5,7 @@ an amount does. Before then, which matters only to entry age, they held the same
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,58 +46,73 @@ def stated_in_year(
 
     At a later valuation, `expected` is what the first one took them to hold. Only what differs is news.
     """
-    benefit = earnings.benefit
-    steps = earnings.table.steps
     known = expected or Holdings()
-    past = steps.year < year[..., None, None]
-
-    def then(values: Array) -> AlongCareers:
-        return in_year(steps.by_year(values), year)[..., None, None]
-
-    def carried(holding: str, amount: Array) -> AlongCareers:
-        shape = history(holding, earnings)
-        growth = index(holding, earnings)
-        return amount * xp.where(past, xp.ratio(shape, then(shape)), growth / then(growth))
-
-    def pension_without(*keys: str) -> Tranches:
-        return formula.pension(benefit.model_copy(update=dict.fromkeys(keys)), earnings.member, Holdings())
-
+    day = _Day(earnings, year)
+    earned = formula.earned(earnings.benefit, earnings.member, known)
     holdings = known
-    earned = formula.earned(benefit, earnings.member, known)
     for holding, amounts in stated.items():
-        foreseen = then(amount_of(holding, earned))  # type: ignore[arg-type]
+        foreseen = day.of(amount_of(holding, earned))  # type: ignore[arg-type]
         blank = np.isnan(amounts)[..., None, None]
         held = xp.where(blank, foreseen, np.nan_to_num(amounts)[..., None, None] + LEAST_SHARE * foreseen)
         if holding == "balance":
-            holdings = holdings._replace(balance=_plus(known.balance, carried(holding, held - foreseen)))
+            holdings = holdings._replace(balance=_plus(known.balance, day.carried(held - foreseen, holding)))
             continue
-
-        by_formula = pension_without("minimum_per_year")
-        if benefit.minimum_per_year is not None and known.pension is None:
-            # A file may state the pension before the minimum or after it. Neither departs from the formula.
-            foreseen = xp.minimum(xp.maximum(held, then(formula.whole(by_formula))), foreseen)
-        # A shortfall takes the tranche with the plan's own increases first, and then the others alike.
-        excess = held - foreseen
-        own_part = then(formula.whole(earned.pension) - formula.earlier_part(earned.pension))
-        on_earlier = carried(holding, xp.minimum(excess + own_part, 0.0))
-        unfloored = _plus(known.unfloored, carried(holding, excess))
-        pension = xp.maximum(unfloored - _plus(known.earlier, on_earlier), -by_formula.get(None, 0.0))
-        holdings = holdings._replace(pension=pension, unfloored=unfloored)
-        if len(by_formula) > 1:
-            earlier = xp.maximum(unfloored - pension, -formula.earlier_part(by_formula))
-            holdings = holdings._replace(earlier=earlier)
-        if benefit.cap is None:
-            continue
-
-        over_cap = formula.whole(pension_without("minimum_per_year", "cap")) - formula.whole(by_formula)
-        if known.stated_pension is None:
-            floor = carried(holding, held) * ~blank
-            taken = xp.where(past, over_cap, carried(holding, then(over_cap)))
-        else:
-            floor = known.stated_pension
-            taken = _plus(known.over_cap, 0.0)
-        holdings = holdings._replace(stated_pension=floor, over_cap=xp.minimum(taken, over_cap))
+        holdings = _by_tranche(day, holdings, earned.pension, held)
+        if earnings.benefit.cap is not None:
+            holdings = _under_cap(day, holdings, held * ~blank)
     return holdings
+
+
+class _Day(NamedTuple):
+    """The day on which amounts are stated."""
+
+    earnings: Earnings
+    year: np.ndarray
+
+    @property
+    def past(self) -> np.ndarray:
+        return self.earnings.table.steps.year < self.year[..., None, None]
+
+    def of(self, path: Array) -> AlongCareers:
+        return in_year(self.earnings.table.steps.by_year(path), self.year)[..., None, None]
+
+    def carried(self, amount: Array, holding: str = "accrued_pension") -> AlongCareers:
+        """An amount on this day, as a path along the whole career."""
+        shape = history(holding, self.earnings)
+        growth = index(holding, self.earnings)
+        return amount * xp.where(self.past, xp.ratio(shape, self.of(shape)), growth / self.of(growth))
+
+    def formula_without(self, *keys: str) -> Tranches:
+        benefit = self.earnings.benefit.model_copy(update=dict.fromkeys(keys))
+        return formula.pension(benefit, self.earnings.member, Holdings())
+
+
+def _by_tranche(day: _Day, known: Holdings, foreseen: Tranches, held: Array) -> Holdings:
+    """A shortfall takes the tranche with the plan's own increases first, and then the others alike."""
+    by_formula = day.formula_without("minimum_per_year")
+    usual = day.of(formula.whole(foreseen))
+    if day.earnings.benefit.minimum_per_year is not None and known.pension is None:
+        # A file may state the pension before the minimum or after it. Neither departs from the formula.
+        usual = xp.clip(held, day.of(formula.whole(by_formula)), usual)
+    excess = held - usual
+    on_own_increases = day.of(formula.whole(foreseen) - formula.earlier_part(foreseen))
+    on_earlier = _plus(known.earlier, day.carried(xp.minimum(excess + on_own_increases, 0.0)))
+    unfloored = _plus(known.unfloored, day.carried(excess))
+    pension = xp.maximum(unfloored - on_earlier, -by_formula.get(None, 0.0))
+    earlier = xp.maximum(unfloored - pension, -formula.earlier_part(by_formula))
+    return known._replace(
+        pension=pension, unfloored=unfloored, earlier=earlier if len(by_formula) > 1 else None
+    )
+
+
+def _under_cap(day: _Day, known: Holdings, stated: Array) -> Holdings:
+    """The pension rises from the stated amount, so what the cap had already taken stays taken."""
+    uncapped = formula.whole(day.formula_without("minimum_per_year", "cap"))
+    over_cap = uncapped - formula.whole(day.formula_without("minimum_per_year"))
+    if known.over_cap is not None:  # a later valuation states nothing new about the cap
+        return known._replace(over_cap=xp.minimum(known.over_cap, over_cap))
+    taken = xp.where(day.past, over_cap, day.carried(day.of(over_cap)))
+    return known._replace(stated_pension=day.carried(stated), over_cap=xp.minimum(taken, over_cap))
 
 
 def _plus(path: AlongCareers | None, more: Number) -> AlongCareers:
