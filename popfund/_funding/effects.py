@@ -17,7 +17,6 @@ from popfund._plan import moves
 from popfund._plan.moves import NUDGE
 from popfund._plan.plan import Contents
 from popfund._plan.prices import INFLATION
-from popfund._plan.schema import Terms
 from popfund._progress import reporting
 from popfund._readers.sections import steps_of
 from popfund._solver.memory import Memory
@@ -57,8 +56,12 @@ class Change(NamedTuple):
         """How far each key moves for each unit of step."""
         if self.whole_plan is None:
             return {self.key.number.name: 1.0}
-        nudged = self.keys(plan, NUDGE).items()
-        return {name: round((after - moves.stated_number(plan, name)) / NUDGE, 8) for name, after in nudged}
+        nudged = self.keys(plan, NUDGE)
+        # A group's own key moves it from wherever the plan's keys have already taken it.
+        of_groups = [name for name in nudged if name.startswith("groups.")]
+        moved = plan.changed({name: nudged[name] for name in nudged.keys() - of_groups} if of_groups else {})
+        before = {name: moves.stated_number(moved if name in of_groups else plan, name) for name in nudged}
+        return {name: round((after - before[name]) / NUDGE, 8) for name, after in nudged.items()}
 
 
 def whole_plan_moves(plan: Contents) -> dict[str, Callable[[float], moves.Move]]:
@@ -143,22 +146,15 @@ def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list
     return changes + _longer_lives(calculation, keys, chosen=chosen)
 
 
-def _retired_mortality(terms: Terms) -> str:
-    return terms.decrements.source_of("pensioner_mortality")
-
-
-def _living_longer(multiplier: float, step: float) -> moves.Move:
-    return lambda terms: _scaled(_retired_mortality(terms), multiplier, step)(terms)
-
-
 def _longer_lives(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
     plan = calculation.plan
+    table = plan.settings.decrements.source_of("pensioner_mortality")
     by_name = {key.number.name: key for key in keys}
-    if (key := by_name.get(f"decrements.{_retired_mortality(plan.settings)}.multiplier")) is None:
+    if (key := by_name.get(f"decrements.{table}.multiplier")) is None:
         return []
     change = Change(key, "Life expectancy at retirement +1 year", 0.0)
     if (multiplier := key.number.value) and not chosen:
-        whole = change._replace(whole_plan=partial(_living_longer, multiplier))
+        whole = change._replace(whole_plan=lambda step: moves.retired_mortality(step / multiplier))
         change = whole if whole.slopes(plan).keys() <= by_name.keys() else change
     slopes = change.slopes(plan)
     years = _years_of_life_gained(calculation, [by_name[name] for name in slopes], slopes)

@@ -16,7 +16,7 @@ from popfund._funding.equation import paths
 from popfund._funding.exposures import RESULTS, TERMS, age_nudges, by_age, interest_risk
 from popfund._funding.headline import figures, headline, wanted_for
 from popfund._plan.groups import BASE
-from popfund._plan.moves import NUDGE, keys_for
+from popfund._plan.moves import NUDGE, keys_for, retired_mortality
 from popfund._plan.plan import PlanSource, contents
 from popfund._readers.sections import steps_of, value_at
 from popfund._results.sensitivity import Sensitivity
@@ -131,7 +131,7 @@ def _default_keys(calculation: Calculation) -> list[str]:
                 name for name in stated if name not in names or value_at(own, steps_of(name)) is not None
             ]
             names += [f"groups.{group}.{name}" for name in its_own]
-    for move in whole_plan_moves(plan).values():
+    for move in (*whole_plan_moves(plan).values(), retired_mortality):
         names += keys_for(plan, move(NUDGE))
     if calculation.has_entrants and not calculation.unbounded:
         names.append("entrants.surplus")

@@ -9,6 +9,7 @@ from popfund._plan import moves
 from popfund._plan.assumptions import Decrements, Interest
 from popfund._plan.benefit import PAY_LIMITS
 from popfund._plan.plan import Contents, read_plan
+from popfund._plan.prices import unlike_their_rules
 from popfund._plan.schema import ExperiencePeriod
 from popfund._readers.document import overlaid, with_keys
 from popfund._readers.sections import value_at
@@ -91,6 +92,8 @@ def stress_over(plan: Contents, periods: list[tuple[int, Contents]]) -> Stress:
     warnings = []
     if differ("benefit", PAY_LIMITS):
         warnings.append("under [experience], limits on pay grow as assumed, and not with actual inflation")
+    if differ("economy", ["inflation"]):
+        warnings += unlike_their_rules(plan.terms.values())
     several = len(periods) > 1 and (
         exits or any(assumed.decrements != happens.decrements for assumed, happens in pairs)
     )
@@ -109,14 +112,22 @@ def _pattern(plan: Contents) -> tuple[object, ...]:
     return entrants.pattern, entrants.table and entrants.table.leaves(), function
 
 
+def _last_stated(spells: list[ExperiencePeriod], name: str) -> float | None:
+    """A rate in [economy]. One that is not valid is refused when the period's plan is read."""
+    rate = next((spell.economy[name] for spell in reversed(spells) if name in spell.economy), None)
+    return rate if isinstance(rate, int | float) and rate > -1 else None
+
+
 def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
     document = {name: section for name, section in plan.document.items() if name != "experience"}
-    inflation = [spell.economy["inflation"] for spell in spells if "inflation" in spell.economy]
-    if inflation and isinstance(inflation[-1], int | float) and inflation[-1] > -1:  # or it is refused below
-        if (assumed := plan.settings.economy.inflation) is None:
+    economy = plan.settings.economy
+    if (inflation := _last_stated(spells, "inflation")) is not None:
+        if economy.inflation is None:
             raise InputError(f"{plan.label}: economy.inflation: missing; inflation cannot differ from it")
-        prices = moves.inflation(inflation[-1] - assumed, happens=True)
         with _named_as_experience(plan):
+            growth = _last_stated(spells, "salary_growth")
+            pay_step = None if growth is None else growth - economy.salary_growth
+            prices = moves.inflation(inflation - economy.inflation, happens=True, pay_step=pay_step)
             document = with_keys(document, moves.keys_for(plan, prices))
     for spell in spells:
         if any("benefit" in keys for keys in spell.groups.values()):

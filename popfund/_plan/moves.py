@@ -90,16 +90,27 @@ def decrements(step: float, names: Iterable[str]) -> Move:
     return move
 
 
-def inflation(step: float, *, happens: bool = False) -> Move:
+def retired_mortality(step: float) -> Move:
+    """Whichever table pensioners die by. Where that is their own, mortality in service stays put."""
+
+    def move(terms: Terms) -> Numbers:
+        table = terms.decrements.source_of("pensioner_mortality")
+        return decrements(0.0, ["mortality"])(terms) | decrements(step, [table])(terms)
+
+    return move
+
+
+def inflation(step: float, *, happens: bool = False, pay_step: float | None = None) -> Move:
     """Real pay growth and the discount rate stay put, and a rate that is left to its rule follows it.
 
     A rate that is stated beside a rule moves by as much as the rule does. But in a year when that inflation
-    really `happens`, the rule holds, whatever was assumed.
+    really `happens`, the rule holds, whatever was assumed. A `pay_step` takes the place of pay's own rise.
     """
 
     def move(terms: Terms) -> Numbers:
         assumed = terms.economy.inflation or 0.0
-        numbers = pay_growth((1 + terms.economy.salary_growth) * step / (1 + assumed))(terms)
+        with_prices = (1 + terms.economy.salary_growth) * step / (1 + assumed)
+        numbers = pay_growth(with_prices if pay_step is None else pay_step)(terms)
         following = [rule for _, rule in left_to_rules(terms)]
         for name, rule in links_of(terms).items():
             if name not in following:

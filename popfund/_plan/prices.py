@@ -1,6 +1,6 @@
 """Rates that follow prices, worked out at a given rate of inflation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from popfund._errors import InputError
@@ -20,6 +20,7 @@ LINKS = {
 # a rule in [benefit] -> where its rate is in a group's terms
 RATE_OF: dict[str, tuple[str, ...]] = {rule: ("economy", rate) for rate, rule in LINKS.items()}
 RATE_OF |= {limit: ("benefit", limit, "growth") for limit in PAY_LIMITS}
+FAR = 0.005
 T = TypeVar("T", bound=Terms)
 
 
@@ -62,3 +63,17 @@ def inherited(keys: Document, group: Group) -> Document:
         if has_rule and value_at(keys, path) is not None:
             keys = with_keys(keys, {".".join(path): None})
     return keys
+
+
+def unlike_their_rules(every: Iterable[Terms]) -> Iterator[str]:
+    """Warnings for a stated rate that is far from what its rule gives at assumed inflation."""
+    for terms in every:
+        links = links_of(terms)
+        for rate, rule in LINKS.items():
+            stated = getattr(terms.economy, rate)
+            if rule in links and abs(stated - (ruled := links[rule].at(terms.economy.inflation))) > FAR:
+                yield (
+                    f"economy.{rate} is {stated:.2%}, but benefit.{rule} gives {ruled:.2%} at assumed "
+                    "inflation. Paths and [experience] follow the rule where their inflation varies, and "
+                    "that rate where not"
+                )

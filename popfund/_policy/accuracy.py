@@ -23,6 +23,7 @@ from popfund._policy.stand_ins import is_small, stand_ins
 from popfund._policy.trial import COHORT_PATHS, Trial
 from popfund._readers.sections import steps_of, with_value
 from popfund._risk.design import Projected, cohort_years
+from popfund._risk.indexation import follows_prices
 from popfund._risk.paths import Events
 from popfund._rules.dependence import Dependence, keys_behind
 from popfund._solver.compiled.loops import mapped
@@ -31,7 +32,6 @@ from popfund._solver.values.wanted import Wanted
 STANDARD = 0.005  # of benefits, liability and payroll
 SEVERE = 0.95  # the share of paths that stray less far
 MOST_GENERATIONS = 30  # of entrants to solve, over all classes: each period of the path adds one
-FAR_FROM_RULE = 0.005
 DROP = "the DROP"
 
 
@@ -47,7 +47,7 @@ def path_error(trial: Trial) -> PathError:
     causes = _approximated(trial)
     try:
         paths = dict(_severe_paths(trial, causes))
-        calculation, checked = _to_check(trial, paths.values())
+        calculation, checked = _to_check(trial, paths.values(), limited=bool(causes))
         measured = {n: _gaps(calculation, checked, path, trial.projected.groups) for n, path in paths.items()}
     except InputError as error:
         return PathError(None, [f"the error of the paths could not be measured: {error.problems[0]}"])
@@ -63,7 +63,7 @@ def path_error(trial: Trial) -> PathError:
 def _severe_paths(trial: Trial, causes: list[str]) -> Iterator[tuple[int, Events]]:
     """By how far pay, pensions and mortality stray. Each comes with the increases that it grants.
 
-    A limit may bite on one side alone, so with one there is a path of high pay and a path of low.
+    A limit bites through pay, and on one side alone. So with one there is also a path of high pay and of low.
     """
     events = trial.events(trial.scenario(slice(0, min(trial.paths, COHORT_PATHS))))
     increases = trial.run(events).increases * np.ones(events.returns.shape[1])  # for each path
@@ -71,10 +71,8 @@ def _severe_paths(trial: Trial, causes: list[str]) -> Iterator[tuple[int, Events
     events = events._replace(increases=increases, extra_pay_growth=faster)
     pay, pensions = (np.cumsum(each, axis=0) for each in (faster, increases - trial.design.years.increases))
     strayed = np.abs(pay) + np.abs(pensions).max(axis=1) + np.abs(np.asarray(events.log_mortality))
-    ranked = np.argsort(strayed.mean(axis=0))
-    high = pay.mean(axis=0)[ranked] > 0
-    for side in filter(len, (ranked[high], ranked[~high]) if causes else (ranked,)):
-        number = int(side[int(SEVERE * len(side))])
+    rankings = [strayed, pay, -pay] if causes and pay.any() else [strayed]
+    for number in {int(np.argsort(by.mean(axis=0))[int(SEVERE * by.shape[1])]) for by in rankings}:
         yield number, mapped(itemgetter(np.s_[..., number : number + 1]), events)
 
 
@@ -93,7 +91,7 @@ def _pay_beyond_limits(trial: Trial, events: Events, causes: list[str]) -> Array
     return events.extra_pay_growth - min(gains, key=lambda gain: np.abs(gain).sum())
 
 
-def _to_check(trial: Trial, paths: Iterable[Events]) -> tuple[Calculation, Trial]:
+def _to_check(trial: Trial, paths: Iterable[Events], *, limited: bool) -> tuple[Calculation, Trial]:
     """The same trial, or one on a sample where the plan is too large to solve again."""
     projected = trial.projected
     layout = projected.future.actual.layout
@@ -101,7 +99,7 @@ def _to_check(trial: Trial, paths: Iterable[Events]) -> tuple[Calculation, Trial
     if is_small(layout.plan) and periods * len(layout.extents.get("entrants", ())) <= MOST_GENERATIONS:
         return Calculation(layout.plan, any_pay=True), trial
     method, years = projected.method, projected.years
-    calculation = Calculation(stand_ins(layout.plan, years), any_pay=True)
+    calculation = Calculation(stand_ins(layout.plan, years, limited=limited), any_pay=True)
     wanted = Wanted(by_cohort=(individual(method), cohort_years(layout.plan, years)))
     horizon = years + trial.policy.longest_period + 1
     future = under(calculation, projected.future.stress, wanted, horizon, [method])
@@ -161,7 +159,7 @@ def _on_path(trial: Trial, events: Events, year: int, group: str) -> Terms:
     numbers = moves.pay_growth((1 + terms.economy.salary_growth) * faster)(terms)
     links = links_of(terms)
     for rate, rule in LINKS.items():
-        if rule in links and events.inflation is not None:
+        if events.inflation is not None and follows_prices(trial.projected.future, year, group, rate):
             numbers[f"economy.{rate}"] = links[rule].at(events.inflation[year, 0])
     if group in (groups := trial.projected.groups):
         numbers["economy.pension_increases"] = np.asarray(events.increases)[year, groups.index(group), 0]
@@ -187,22 +185,3 @@ def _approximated(trial: Trial) -> list[str]:
         causes += [key for key in keys_behind(benefit, out_of_proportion) if key != "benefit"]
         causes += [DROP] * (benefit.drop is not None)
     return list(dict.fromkeys(causes))
-
-
-def unlike_their_rules(plan: Contents, trial: Trial) -> list[str]:
-    """Warnings for a stated rate that is far from what its rule gives at assumed inflation."""
-    inflation = plan.settings.economy.inflation
-    warnings = []
-    for terms in (plan.terms[group] for group in trial.projected.groups):
-        links = links_of(terms)
-        for rate, rule in LINKS.items():
-            if inflation is None or rule not in links:
-                continue
-            stated = getattr(terms.economy, rate)
-            ruled = links[rule].at(inflation)
-            if abs(stated - ruled) > FAR_FROM_RULE:
-                warnings.append(
-                    f"economy.{rate} is {stated:.2%}, but benefit.{rule} gives {ruled:.2%} at assumed "
-                    "inflation. Paths follow the rule where their inflation varies, and that rate where not"
-                )
-    return warnings

@@ -15,8 +15,9 @@ from popfund._funding.fund import actuarial_value_today, funding_period, not_lev
 from popfund._funding.revaluation import ABSORBING, Future, look_ahead, per
 from popfund._plan.plan import Contents, PlanSource, contents
 from popfund._plan.policy import Policy
+from popfund._plan.prices import unlike_their_rules
 from popfund._policy import sampling
-from popfund._policy.accuracy import path_error, unlike_their_rules
+from popfund._policy.accuracy import path_error
 from popfund._policy.aiming import aimed
 from popfund._policy.course import steady_trial
 from popfund._policy.moments import exact_moments
@@ -252,7 +253,8 @@ def _notes(trial: Trial) -> list[str]:
     rate = trial.policy.statutory_rate or 0.0
     slips = [percent_slip("policy.statutory_rate", rate)] if rate > 1 and projected.plan.salaried else []
     uneven = not_level(trial.policy, projected.due.base, projected.pay_growth)
-    return [*trial.sources.notes, *slips, *uneven, *unlike_their_rules(projected.plan, trial)]
+    unlike = unlike_their_rules(projected.plan.terms[group] for group in projected.groups)
+    return [*trial.sources.notes, *slips, *uneven, *unlike]
 
 
 def _funding_period(trial: Trial) -> float | None:

@@ -11,6 +11,7 @@ from popfund._readers.members.joining import joined
 from popfund._readers.members.records import Members, Needs
 
 MOST_ROWS = 24  # of each status
+MOST_NEAR_LIMITS = 96  # actives, where a limit may bite on only a few
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, whatever the order of the rows
 
 
@@ -18,12 +19,13 @@ def is_small(plan: Contents) -> bool:
     return all(len(members) <= MOST_ROWS and members.age_high is None for members in plan.members.values())
 
 
-def stand_ins(plan: Contents, years: int) -> Contents:
+def stand_ins(plan: Contents, years: int, *, limited: bool) -> Contents:
     """A closed plan. Entrants join today in two lots, each of a quarter of these years' hiring.
 
     The second lot is on the pay that it would have against the plan's limits a third of the way through.
     """
-    members = {status: _sample(rows) for status, rows in plan.members.items()}
+    most = {"actives": MOST_NEAR_LIMITS} if limited else {}
+    members = {status: _sample(rows, most.get(status, MOST_ROWS)) for status, rows in plan.members.items()}
     if (entrants := members.pop("entrants", None)) is not None and plan.shape is None:
         new = replace(entrants, service=np.zeros(len(entrants)), count=entrants.count * years / 4)
         if new.sex is None and plan.by_sex:
@@ -40,15 +42,16 @@ def stand_ins(plan: Contents, years: int) -> Contents:
     return replace(plan, members=members, settings=settings, terms=plan.terms | {BASE: settings})
 
 
-def _sample(members: Members) -> Members:
-    """Each row's chance is in proportion to its pay or pension. A band gives one member from within it."""
+def _sample(members: Members, most: int) -> Members:
+    """Half of a row's chance is by head, and half by pay or pension. A band gives one of its members."""
     count = np.ones(len(members)) if members.count is None else members.count
     amount = members.amounts.get("salary", members.amounts.get("pension", np.ones(len(members))))
-    if len(members) > MOST_ROWS and (count * amount).any():
+    if len(members) > most and (count * amount).any():
+        amount = amount + np.average(amount, weights=count)
         order = np.argsort(amount, kind="stable")
         running = np.cumsum((count * amount)[order])
-        each = running[-1] / MOST_ROWS
-        chosen = order[np.searchsorted(running, each * (np.arange(MOST_ROWS) + 0.5))]
+        each = running[-1] / most
+        chosen = order[np.searchsorted(running, each * (np.arange(most) + 0.5))]
         members, count = members.take(chosen), each / amount[chosen]
     place = GOLDEN * np.arange(1, len(members) + 1)
     age, service = members.age, members.service

@@ -129,7 +129,7 @@ class Evaluator:
         zeros = np.zeros(len(ages))
         grid = Grid(zeros[:, None, None], np.full(len(ages), "", object), zeros, zeros, zeros)
         if rates.force is not None:
-            return grid._replace(rate=-xp.expm1(-rates.force - zeros)[:, None, None])
+            return grid._replace(rate=self._yearly(rates.force + zeros))
         if (law := rates.makeham) is not None:
             growth = xp.log(law.c)
             level = xp.absolute(growth) < 1e-6
@@ -137,12 +137,16 @@ class Evaluator:
             growing = law.b * xp.exp(growth * ages) * over_year
             force = law.a + growing
             return grid._replace(
-                rate=-xp.expm1(-force)[:, None, None],
+                rate=self._yearly(force),
                 gompertz_share=growing / xp.where(force > 0, force, 1.0),
                 gompertz_growth=growth + zeros,
             )
         rate, gaps = self._looked_up(rates, ages, outside)
         return grid._replace(rate=rate, gaps=gaps)
+
+    def _yearly(self, force: Array) -> Array:
+        """The rate at which pay grows, or else at which members are lost."""
+        return (xp.expm1(force) if self.role == "merit" else -xp.expm1(-force))[:, None, None]
 
     def table(self, section: TableChoice, role: str) -> tuple[RateTable, Dense]:
         tables = read_rates(self.files, section, role)

@@ -183,7 +183,7 @@ class Projected:
             assets=self.assets,
             funding=fund.funding_rules(policy),
             sharing=sharing_rules(self.plan, [sharing[group] for group in self.groups], self.trial_increases),
-            increases=link(self.future, self.groups, "pension_increases"),
+            increases=link(self.future, self.groups, "pension_increases", count),
             in_payment=self.in_payment,
             own_cost=float(individual(self.method) == self.method),
             loading=loading(self.future.assumed),

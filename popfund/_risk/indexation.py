@@ -16,35 +16,37 @@ from popfund._plan.provisions import PriceLink
 class Link(NamedTuple):
     """[group, 1]"""
 
-    follows: Array  # 1 where the rate follows the path's prices, and 0 where it stays as expected
+    follows: Array  # by year too: 1 where the rate follows the path's prices, and 0 where it is as expected
     share: Array
     margin: Array
     floor: Array
     cap: Array
 
-    def rate(self, inflation: Array | None, expected: Array) -> Array:
+    def rate(self, year: Array, inflation: Array | None, expected: Array) -> Array:
         """[group, path]"""
         if inflation is None:
             return expected
         linked = xp.clip(self.share * inflation + self.margin, self.floor, self.cap)
-        return xp.where(self.follows > 0, linked, expected)
+        return xp.where(self.follows[year.astype(int)] > 0, linked, expected)
 
 
-def link(future: Future, groups: Sequence[str], rate: str) -> Link:
+def link(future: Future, groups: Sequence[str], rate: str, years: int) -> Link:
     """The rule for a rate in [economy]."""
     fixed = PriceLink.model_construct()
     rules = [links_of(future.plan.terms[group]).get(LINKS[rate], fixed) for group in groups]
-    rows = [
-        (
-            rule.follows_prices,
-            rule.inflation_share or 0.0,
-            rule.margin,
-            rule.lowest,
-            min(rule.highest, UNLIMITED),
-        )
-        for rule in rules
-    ]
-    return Link(*np.array(rows, float).T[..., None])
+    terms = [(r.inflation_share or 0.0, r.margin, r.lowest, min(r.highest, UNLIMITED)) for r in rules]
+    follows = [[follows_prices(future, year, group, rate) for group in groups] for year in range(years)]
+    return Link(np.array(follows, float)[..., None], *np.array(terms).T[..., None])
+
+
+def follows_prices(future: Future, year: int, group: str, rate: str) -> bool:
+    """A rule gives way in a year for which [experience] sets the rate itself, as in a freeze."""
+    assumed = future.plan.terms[group]
+    if (rule := links_of(assumed).get(LINKS[rate])) is None:
+        return False
+    happens = future.in_year(year).terms[group].economy
+    usual = getattr(assumed.economy, rate), rule.at(happens.inflation)
+    return any(abs(getattr(happens, rate) - each) < 1e-12 for each in usual)
 
 
 def expected_rates(future: Future, groups: Sequence[str], rate: str, years: int) -> Array:

@@ -185,7 +185,7 @@ def a_year_on(
     def starting(ledger: Ledger, pay: Array) -> Array:
         return pay[:, None] * leavers * (ledger.from_service + ledger.from_death * mortality)
 
-    revaluation = membership.deferred_link.rate(happening.inflation, year.deferred_revaluation)
+    revaluation = membership.deferred_link.rate(year.number, happening.inflation, year.deferred_revaluation)
     pools = membership.pool_of_deferred.astype(int)
     growth = _beyond(revaluation, year.deferred_revaluation)[pools][:, None]
     new = starting(year.deferred, awarded[pools, AWARDS.index("deferred")])
@@ -230,7 +230,7 @@ def _pay_a_year_on(
         return ratios, awarded
     assert ratios.revaluation is not None
     assert ratios.revalued_history is not None
-    rate = membership.career_link.rate(happening.inflation, year.career_revaluation)
+    rate = membership.career_link.rate(year.number, happening.inflation, year.career_revaluation)
     force = _beyond(rate, year.career_revaluation)
     index = ratios.revaluation * xp.exp(NODES[:, None, None] * force)
     history = written(ratios.revalued_history, place, at_nodes[:, None] / index - 1)

@@ -108,6 +108,7 @@ class Pools:
 
     def membership(self) -> Membership:
         settings = self.plan.settings
+        career = link(self.future, self.first_groups, "career_revaluation", self.times)
         follows = any("career_revaluation" in links_of(self.plan.terms[group]) for group in self.groups)
         awards = ["cash" if row.holding.kind == "cash" else "pension" for row in self.paying]
         deferred = self._deferred(self.amounts)
@@ -125,8 +126,8 @@ class Pools:
             share_of_increase=self._share_of_increase[..., None],
             in_proportion=1 - self._is_staged[..., None],
             cohorts=np.arange(COHORTS),
-            deferred_link=link(self.future, self.first_groups, "deferred_revaluation"),
-            career_link=link(self.future, self.first_groups, "career_revaluation") if follows else None,
+            deferred_link=link(self.future, self.first_groups, "deferred_revaluation", self.times),
+            career_link=career if follows else None,
             has_staged=np.ones(()) if self._is_staged.any() else None,
             continuous=float(not settings.timing.yearly),
             pay_year_ended=float(settings.members.pay_year == "ended"),

@@ -96,7 +96,7 @@ def _one_year(design: Design, state: State, year: Year, events: Events) -> tuple
         design.funding, design.sharing, year.policy, year.payers, state.books, state.memory, demand, liability
     )
 
-    increases = design.increases.rate(events.inflation, year.increases)
+    increases = design.increases.rate(year.policy.number, events.inflation, year.increases)
 
     ratios = state.members
     extra_benefits: Array = np.zeros(1)

@@ -32,6 +32,36 @@ def test_a_group_that_restates_the_plans_rates_moves_with_them():
         np.testing.assert_allclose(restated[change], figures, rtol=1e-6, err_msg=change)
 
 
+def test_a_year_of_life_leaves_deaths_in_service_alone_where_only_a_group_has_a_table_for_pensioners():
+    own = {"decrements": {"pensioner_mortality": MAKEHAM | {"multiplier": 0.8}}}
+    member = {"age": [40.0], "service": [15.0], "salary": [6e4]}
+    alone = {"members.pensioners": None, "policy": None}
+    plans = (
+        {
+            "members.actives": member,
+            "decrements.pensioner_mortality": own["decrements"]["pensioner_mortality"],
+        },
+        {"members.actives": member | {"group": ["all"]}, "groups.all": own},
+    )
+    plain, grouped = (
+        next(each for each in popfund.sensitivity(plan(alone | changes)).effects if "Life" in each["change"])
+        for changes in plans
+    )
+    assert grouped["accrued_liability"] == pytest.approx(plain["accrued_liability"], rel=1e-6)
+
+
+def test_stated_pay_growth_beside_inflation_holds_under_total_pay_rises_too():
+    stress = {"experience.economy": {"inflation": 0.08, "salary_growth": 0.04}}
+    whole = {"economy.total_pay_rises.force": np.log(1.035)}
+    plain, by_table = (popfund.project(plan(stress | rises), years=10).base_rate for rises in ({}, whole))
+    np.testing.assert_allclose(by_table, plain, rtol=1e-9)
+
+
+def test_a_stress_on_inflation_warns_where_a_rule_overturns_a_stated_rate():
+    frozen = plan({"economy.pension_increases": 0.0, "experience.economy.inflation": 0.03})
+    assert any("benefit.increases gives 2.50%" in note for note in popfund.project(frozen, years=3).warnings)
+
+
 def test_a_payment_at_a_curves_fractional_term_is_discounted_at_its_spot_rate():
     curve = [{"term": 0.5, "rate": 0.01}, {"term": 2.5, "rate": 0.06}, {"term": 10, "rate": 0.03}]
     document = {

@@ -86,3 +86,31 @@ def test_purchasing_power_of_pensioners_at_different_stages_of_a_delay():
     changes["valuation_date"] = np.datetime64("2025-01-01").item()
     result = popfund.simulate(plan(changes | path(10, inflation=0.06)))
     assert result.purchasing_power["mean"][10] == pytest.approx((1.06**-7 + 1) / 2, rel=1e-3)
+
+
+def test_a_freeze_of_increases_holds_on_a_path_of_inflation():
+    freeze = {"experience": {"years": 5, "economy": {"pension_increases": 0.0}}}
+    result = popfund.simulate(plan(freeze | path(8, inflation=0.04)))
+    np.testing.assert_allclose(result.pension_increase["mean"], [0.0] * 5 + [0.04] * 3, atol=1e-12)
+    assert result.path_error < 0.005
+
+
+def test_a_path_of_long_lives_does_not_hide_one_of_low_pay():
+    offset = {"members.actives": ONE, "benefit.pay_offset": {"amount": 2e4, "growth": 0.035}}
+    low_pay = path(15, pay_growth=0.02, mortality=1.0, path=1)["risk.paths"]
+    long_lives = path(15, pay_growth=0.035, mortality=0.8, path=2)["risk.paths"]
+    alone, both = (
+        popfund.simulate(plan(offset | {"risk.paths": paths}))
+        for paths in (low_pay, pl.concat([low_pay, long_lives]))
+    )
+    assert both.path_error == pytest.approx(alone.path_error)
+    assert alone.path_error > 0.02
+
+
+def test_a_sample_finds_a_minimum_that_only_the_low_paid_meet():
+    draw = np.random.default_rng(0)
+    age = draw.uniform(45, 63, 300)
+    actives = {"age": age, "service": (age - 24) * draw.uniform(0.1, 1, 300)}
+    actives["salary"] = 5e4 * draw.lognormal(0, 0.35, 300)
+    changes = {"members.actives": actives, "members.pensioners": None, "benefit.minimum_per_year": 750}
+    assert "minimum_per_year" in warned(popfund.simulate(plan(changes | path(15, pay_growth=0.01))))[0]
