@@ -23,6 +23,7 @@ from popfund._readers.sections import Section, steps_of, value_at, with_value
 SHIFT = "economy.extra_force_of_interest"
 RATE = "economy.discount_rate"
 FORCE = "economy.force_of_interest"
+STEEPEST = 10.0  # a number that moves further than this for 1 has jumped
 
 
 class Setting(NamedTuple):
@@ -37,6 +38,7 @@ class Setting(NamedTuple):
 class Key(NamedTuple):
     number: Setting
     followers: dict[tuple[str, ...], float]  # each group and path that moves with it, and by how much for 1
+    overrides: bool = False  # stating it would replace another number in crossed groups, which here stay put
 
 
 def find_number(plan: Contents, name: str) -> Setting:
@@ -90,8 +92,11 @@ def differences(first: Any, second: Any) -> Iterator[tuple[tuple[str, ...], floa
         yield (), second - first
 
 
-def differentiable(calculation: Calculation, name: str) -> Key:
-    """The key, if moving it a little changes numbers only, and not the shape of the problem."""
+def differentiable(calculation: Calculation, name: str, *, in_a_move: bool = False) -> Key:
+    """The key, if moving it a little changes numbers only, and not the shape of the problem.
+
+    `in_a_move`, crossed groups have keys of their own.
+    """
     plan = calculation.plan
     number = find_number(plan, name)
     if not number.smooth:
@@ -122,7 +127,10 @@ def differentiable(calculation: Calculation, name: str) -> Key:
                 continue
         except InputError:
             continue
-        return Key(number, {path: round(gap / step, 8) for path, gap in differences(plan.terms, moved.terms)})
+        slopes = {path: round(gap / step, 8) for path, gap in differences(plan.terms, moved.terms)}
+        followers = {path: slope for path, slope in slopes.items() if abs(slope) < STEEPEST}
+        if in_a_move or followers == slopes:
+            return Key(number, followers, overrides=followers != slopes)
     raise InputError(f"{name} has no derivative: it cannot be moved on its own")
 
 
@@ -146,7 +154,7 @@ def moves_pay(name: str) -> bool:
 def substituted(plan: Contents, keys: list[Key], values: Mapping[Hashable, xp.Number]) -> dict[str, Terms]:
     """The plan's terms with new values, which may carry derivatives and so are not validated."""
     terms = plan.terms
-    for number, followers in keys:
+    for number, followers, _ in keys:
         change = values[number.name] - number.value
         if number.name != number.stored_as:
             convert = xp.log1p if number.name == RATE else xp.expm1

@@ -5,6 +5,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from popfund import _algebra as xp
 from popfund._algebra import Array
 from popfund._arrays.basis import AGES, Assumptions, Basis
@@ -12,7 +14,7 @@ from popfund._display.styles import label
 from popfund._errors import InputError
 from popfund._funding.calculation import Calculation
 from popfund._funding.derivatives import Inputs
-from popfund._funding.dotted_keys import SHIFT, Key
+from popfund._funding.dotted_keys import SHIFT, Key, differences
 from popfund._plan import moves
 from popfund._plan.moves import NUDGE
 from popfund._plan.plan import Contents
@@ -52,16 +54,21 @@ class Change(NamedTuple):
             return {self.key.number.name: self.key.number.value + step}
         return moves.keys_for(plan, self.whole_plan(step))
 
-    def slopes(self, plan: Contents) -> dict[str, float]:
-        """How far each key moves for each unit of step."""
+    def slopes(self, plan: Contents, keys: Mapping[str, Key]) -> dict[str, float]:
+        """The multiples of these keys' derivatives that make a unit step. Empty where a key is lacking."""
         if self.whole_plan is None:
             return {self.key.number.name: 1.0}
         nudged = self.keys(plan, NUDGE)
-        # A group's own key moves it from wherever the plan's keys have already taken it.
-        of_groups = [name for name in nudged if name.startswith("groups.")]
-        moved = plan.changed({name: nudged[name] for name in nudged.keys() - of_groups} if of_groups else {})
-        before = {name: moves.stated_number(moved if name in of_groups else plan, name) for name in nudged}
-        return {name: round((after - before[name]) / NUDGE, 8) for name, after in nudged.items()}
+        if not nudged.keys() <= keys.keys():
+            return {}
+        # One group's number may follow several of the keys, and must move only once.
+        wanted = dict(differences(plan.terms, plan.changed(nudged).terms))
+        paths = sorted({path for name in nudged for path in keys[name].followers})
+        following = [[keys[name].followers.get(path, 0.0) for name in nudged] for path in paths]
+        multiples = np.linalg.lstsq(following, [wanted.get(path, 0.0) / NUDGE for path in paths], rcond=None)[
+            0
+        ]
+        return dict(zip(nudged, multiples.round(8).tolist(), strict=True))
 
 
 def whole_plan_moves(plan: Contents) -> dict[str, Callable[[float], moves.Move]]:
@@ -91,14 +98,15 @@ def effects(
 ) -> list[dict[str, Any]]:
     """The largest first. Keys that were not `chosen` are left out where they have no effect."""
     shown = [name for name in SHOWN if name in derivatives]
+    by_name = {key.number.name: key for key in keys}
 
     def estimated(change: Change) -> tuple[Change, dict[str, float]]:
-        slopes = change.slopes(calculation.plan).items()
+        slopes = change.slopes(calculation.plan, by_name).items()
         return change, {
             name: change.step * sum(derivatives[name][key] * slope for key, slope in slopes) for name in shown
         }
 
-    changes = [estimated(change) for change in _changes(calculation, keys, chosen=chosen)]
+    changes = [estimated(change) for change in _changes(calculation, by_name, chosen=chosen)]
     changes = [(change, estimates) for change, estimates in changes if chosen or any(estimates.values())]
     changes.sort(key=lambda pair: [-abs(estimate) for estimate in pair[1].values()])
     methods = calculation.headline_methods(())
@@ -131,13 +139,13 @@ def effects(
     return listed
 
 
-def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
-    changes = [change for key in keys if (change := _working_unit(key, chosen=chosen))]
-    names = {key.number.name for key in keys}
+def _changes(calculation: Calculation, keys: Mapping[str, Key], *, chosen: bool) -> list[Change]:
+    alone = [key for key in keys.values() if not key.overrides]
+    changes = [change for key in alone if (change := _working_unit(key, chosen=chosen))]
     by_key = {} if chosen else whole_plan_moves(calculation.plan)
     for place, change in enumerate(changes):
         whole = change._replace(whole_plan=by_key.get(change.key.number.name))
-        if whole.slopes(calculation.plan).keys() <= names:
+        if whole.slopes(calculation.plan, keys):
             change = whole
         if change.key.number.name == INFLATION:
             scope = "with pay and linked rates" if change.whole_plan else "in linked rates alone"
@@ -146,18 +154,17 @@ def _changes(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list
     return changes + _longer_lives(calculation, keys, chosen=chosen)
 
 
-def _longer_lives(calculation: Calculation, keys: list[Key], *, chosen: bool) -> list[Change]:
+def _longer_lives(calculation: Calculation, keys: Mapping[str, Key], *, chosen: bool) -> list[Change]:
     plan = calculation.plan
     table = plan.settings.decrements.source_of("pensioner_mortality")
-    by_name = {key.number.name: key for key in keys}
-    if (key := by_name.get(f"decrements.{table}.multiplier")) is None:
+    if (key := keys.get(f"decrements.{table}.multiplier")) is None:
         return []
     change = Change(key, "Life expectancy at retirement +1 year", 0.0)
     if (multiplier := key.number.value) and not chosen:
         whole = change._replace(whole_plan=lambda step: moves.retired_mortality(step / multiplier))
-        change = whole if whole.slopes(plan).keys() <= by_name.keys() else change
-    slopes = change.slopes(plan)
-    years = _years_of_life_gained(calculation, [by_name[name] for name in slopes], slopes)
+        change = whole if whole.slopes(plan, keys) else change
+    slopes = change.slopes(plan, keys)
+    years = _years_of_life_gained(calculation, [keys[name] for name in slopes], slopes)
     return [change._replace(step=1 / years)] if years else []
 
 

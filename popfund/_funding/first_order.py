@@ -38,7 +38,7 @@ def slopes(plan: Contents, wrt: Iterable[str]) -> Slopes:
     keys = []
     for name in wrt:
         with suppress(InputError):
-            keys.append(differentiable(calculation, name))
+            keys.append(differentiable(calculation, name, in_a_move=True))
     methods = calculation.headline_methods(())
 
     def leading(timeline: Timeline) -> dict[str, Array]:

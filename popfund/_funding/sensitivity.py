@@ -104,7 +104,7 @@ def chosen_keys(calculation: Calculation, wrt: Sequence[str] | None) -> list[Key
     problems = Problems()
     for name in dict.fromkeys(wrt or _default_keys(calculation)):
         with problems.gathering():
-            keys.append(differentiable(calculation, name))
+            keys.append(differentiable(calculation, name, in_a_move=not wrt))
     if wrt:
         problems.raise_any()
     calculation.warnings += problems.messages

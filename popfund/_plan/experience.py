@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from popfund._errors import InputError, Problems
 from popfund._plan import moves
 from popfund._plan.assumptions import Decrements, Interest
 from popfund._plan.benefit import PAY_LIMITS
+from popfund._plan.groups import ancestry
 from popfund._plan.plan import Contents, read_plan
-from popfund._plan.prices import unlike_their_rules
+from popfund._plan.prices import LINKS, left_to_rules, unlike_their_rules
 from popfund._plan.schema import ExperiencePeriod
 from popfund._readers.document import overlaid, with_keys
-from popfund._readers.sections import value_at
+from popfund._readers.sections import value_at, with_value
 
 SECTIONS = ("economy", "decrements", "entrants", "groups")
 INTEREST = (*Interest.model_fields, "extra_force_of_interest")
 PAY = ("salary_growth", "merit", "total_pay_rises", "career_revaluation")
 AFTER_SERVICE = ("pensioner_mortality", "disabled_mortality", "survivor_mortality", "deferred_mortality")
+Set = frozenset[tuple[str, str]]  # each is a group, and a rate in [economy]
 
 
 class Stress(NamedTuple):
@@ -29,6 +33,7 @@ class Stress(NamedTuple):
     warnings: list[str]
     mortality: tuple[float, ...]  # for each period: a further multiple of every force
     sets_return: tuple[bool, ...] = ()  # for each period: whether it says what the fund earns
+    sets_rates: tuple[Set, ...] = ()  # and the linked rates that it says outright
 
 
 def stress_of(plan: Contents) -> Stress | None:
@@ -40,6 +45,7 @@ def stress_of(plan: Contents) -> Stress | None:
     ends = {spell.from_year + spell.years for spell in spells if spell.years}
     periods = []
     sets_return = []
+    sets_rates = []
     problems = Problems()
     for year in sorted({0, *(spell.from_year for spell in spells), *ends}):
         holding = [
@@ -47,7 +53,9 @@ def stress_of(plan: Contents) -> Stress | None:
         ]
         sets_return.append(any(spell.economy.keys() & INTEREST for spell in holding))
         with problems.gathering():
-            periods.append((year, _overridden(plan, holding)))
+            actual, rates = _with_stated_rates(_overridden(plan, holding), holding)
+            periods.append((year, actual))
+            sets_rates.append(rates)
     problems.raise_any()
     for _, actual in periods:
         problems.add(*(f"{plan.label}: experience.{problem}" for problem in _unsupported(plan, actual)))
@@ -65,7 +73,8 @@ def stress_of(plan: Contents) -> Stress | None:
     if patterns and _pattern(plan) not in patterns:
         entrants = next(iter(patterns.values())).document["entrants"]
         hiring = read_plan(plan.document | {"entrants": entrants}, plan.files, plan.label)
-    return stress_over(plan, periods)._replace(hiring=hiring, sets_return=tuple(sets_return))
+    stress = stress_over(plan, periods)
+    return stress._replace(hiring=hiring, sets_return=tuple(sets_return), sets_rates=tuple(sets_rates))
 
 
 def experienced(plan: Contents) -> list[Contents]:
@@ -118,6 +127,16 @@ def _last_stated(spells: list[ExperiencePeriod], name: str) -> float | None:
     return rate if isinstance(rate, int | float) and rate > -1 else None
 
 
+def _stated_rises(plan: Contents, spells: list[ExperiencePeriod]) -> dict[str, float]:
+    """Keys that keep inflation from adding to whole rises in pay that a spell states itself."""
+    keys = {}
+    for spell, (group, terms) in product(spells, plan.terms.items()):
+        stated = spell.groups.get(group, {}).get("economy", {}) if group else spell.economy
+        if "total_pay_rises" in stated and (rises := terms.economy.total_pay_rises):
+            keys[f"groups.{group}." * bool(group) + "economy.total_pay_rises.extra_force"] = rises.extra_force
+    return keys
+
+
 def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
     document = {name: section for name, section in plan.document.items() if name != "experience"}
     economy = plan.settings.economy
@@ -128,7 +147,7 @@ def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
             growth = _last_stated(spells, "salary_growth")
             pay_step = None if growth is None else growth - economy.salary_growth
             prices = moves.inflation(inflation - economy.inflation, happens=True, pay_step=pay_step)
-            document = with_keys(document, moves.keys_for(plan, prices))
+            document = with_keys(document, moves.keys_for(plan, prices) | _stated_rises(plan, spells))
     for spell in spells:
         if any("benefit" in keys for keys in spell.groups.values()):
             raise InputError(f"{plan.label}: experience.groups: only economy and decrements may differ")
@@ -137,6 +156,28 @@ def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
         document = overlaid(document, {name: keys for name in SECTIONS if (keys := getattr(spell, name))})
     with _named_as_experience(plan):
         return read_plan(document, plan.files, plan.label)
+
+
+def _with_stated_rates(actual: Contents, spells: list[ExperiencePeriod]) -> tuple[Contents, Set]:
+    """A rate that a spell states, as in a freeze, takes the place of the rule in every group under it."""
+    groups = actual.settings.groups
+    every = dict(actual.terms)
+    outright = set()
+    for group, rate in product(every, LINKS):
+        above = ancestry(groups, group)
+        stated = [spell.economy for spell in spells]
+        for spell in spells:
+            stated += [
+                keys.get("economy", {})
+                for name, keys in spell.groups.items()
+                if ancestry(groups, name) <= above
+            ]
+        if values := [float(economy[rate]) for economy in stated if rate in economy]:
+            if ("economy", rate) in dict(left_to_rules(every[group])):
+                every[group] = with_value(every[group], ("economy", rate), values[-1])
+            if getattr(every[group].economy, rate) in values:
+                outright.add((group, rate))
+    return replace(actual, terms=every), frozenset(outright)
 
 
 @contextmanager

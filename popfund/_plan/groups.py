@@ -37,6 +37,17 @@ def crossed(names: tuple[str, ...]) -> str:
     return CROSSED.join(filter(None, names))
 
 
+def ancestry(groups: dict[str, Group], name: str) -> set[str]:
+    """The groups whose keys reach those in a group, which may be crossed."""
+    ancestors = set()
+    for start in [name] if name in groups else name.split(CROSSED):
+        group: str | None = start
+        while group:
+            ancestors.add(group)
+            group = groups[group].based_on
+    return ancestors
+
+
 def without_crossings(settings: PlanFile) -> tuple[PlanFile, dict[str, Group]]:
     """The plan with only the groups that members join, and the keys for those in several at once."""
     single = {name: group for name, group in settings.groups.items() if CROSSED not in name}

@@ -6,7 +6,7 @@ Each usually means that another key or column was forgotten.
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from popfund._plan.groups import BASE
+from popfund._plan.groups import BASE, ancestry
 from popfund._plan.provisions import Drop
 from popfund._plan.schema import ExperiencePeriod, Terms
 from popfund._readers.cells.text import plain
@@ -72,25 +72,16 @@ def _in_terms(plan: "Contents") -> Iterator[str]:
         name: _by_key(*_idle_on_exits(plan, terms), *_idle_in_benefits(plan, terms))
         for name, terms in plan.terms.items()
     }
+    groups = plan.settings.groups
     for group in (BASE, *plan.stated_groups):
         prefix = f"groups.{group}." if group else ""
         stated = plan.document["groups"][group] if group else plan.document
-        heirs = [name for name in plan.terms if not group or _ancestry(plan, group) <= _ancestry(plan, name)]
+        heirs = [
+            name for name in plan.terms if not group or ancestry(groups, group) <= ancestry(groups, name)
+        ]
         for key, reason in idle[group].items():
             if _is_stated(stated, key) and all(key in idle[heir] for heir in heirs):
                 yield f"{prefix}{key} has no effect: {reason}"
-
-
-def _ancestry(plan: "Contents", name: str) -> set[str]:
-    """The groups whose keys reach those in a group, which may be crossed."""
-    groups = plan.settings.groups
-    ancestors = set()
-    for start in [name] if name in groups else name.split(CROSSED):
-        group: str | None = start
-        while group:
-            ancestors.add(group)
-            group = groups[group].based_on
-    return ancestors
 
 
 def _is_one_life(plan: "Contents") -> bool:

@@ -41,12 +41,11 @@ def link(future: Future, groups: Sequence[str], rate: str, years: int) -> Link:
 
 def follows_prices(future: Future, year: int, group: str, rate: str) -> bool:
     """A rule gives way in a year for which [experience] sets the rate itself, as in a freeze."""
-    assumed = future.plan.terms[group]
-    if (rule := links_of(assumed).get(LINKS[rate])) is None:
-        return False
-    happens = future.in_year(year).terms[group].economy
-    usual = getattr(assumed.economy, rate), rule.at(happens.inflation)
-    return any(abs(getattr(happens, rate) - each) < 1e-12 for each in usual)
+    stress = future.stress
+    is_set = (
+        stress and (group, rate) in stress.sets_rates[sum(first <= year for first, _ in stress.periods) - 1]
+    )
+    return LINKS[rate] in links_of(future.plan.terms[group]) and not is_set
 
 
 def expected_rates(future: Future, groups: Sequence[str], rate: str, years: int) -> Array:

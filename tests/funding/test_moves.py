@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from plans import refusal
 from properties import MAKEHAM
 from risky import plan
 
@@ -71,3 +72,36 @@ def test_a_payment_at_a_curves_fractional_term_is_discounted_at_its_spot_rate():
         "members": {"deferreds": {"age": [62.5], "pension": [1000.0]}},
     }
     assert popfund.value(document).pv_benefits_members == pytest.approx(1000 * 1.06**-2.5, rel=1e-6)
+
+
+def test_estimates_where_a_groups_key_would_override_a_crossing():
+    members = {"age": [70.0] * 4, "pension": [1e4, 2e4, 3e4, 4e4], "group": ["", "t", "s", "t / s"]}
+    groups = {
+        "t": {"dimension": "tier", "benefit": {"increases": {"inflation_share": 0.5}}},
+        "s": {"dimension": "job", "benefit": {"increases": {"cap": 0.03}}},
+    }
+    crossed = plan({"members.actives": None, "members.pensioners": members, "groups": groups, "policy": None})
+    for effect in popfund.sensitivity(crossed).effects:
+        estimate, up, down = effect["accrued_liability"].values()
+        assert min(up, -down) <= estimate <= max(up, -down), effect["change"]
+    assert "no derivative" in refusal(
+        popfund.sensitivity, crossed, wrt=["groups.s.economy.pension_increases"]
+    )
+
+
+def test_stated_whole_rises_are_not_added_to_inflation():
+    rises = {"economy.total_pay_rises.force": 0.035, "experience.economy.total_pay_rises.force": 0.06}
+    alone, with_inflation = (
+        popfund.project(plan(rises | prices), years=4).base_rate
+        for prices in ({}, {"experience.economy.inflation": 0.08})
+    )
+    np.testing.assert_allclose(with_inflation, alone, rtol=1e-9)
+
+
+def test_a_freeze_reaches_a_group_with_a_rule_of_its_own():
+    freeze = {"experience": {"years": 3, "economy": {"pension_increases": 0.0}}}
+    capped = {"groups.all": {"share": 1, "benefit": {"increases": {"cap": 0.05}}}}
+    plain, grouped = (
+        popfund.project(plan(freeze | groups), years=6).benefits_paid for groups in ({}, capped)
+    )
+    np.testing.assert_allclose(grouped, plain, rtol=1e-9)

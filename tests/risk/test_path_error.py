@@ -88,10 +88,11 @@ def test_purchasing_power_of_pensioners_at_different_stages_of_a_delay():
     assert result.purchasing_power["mean"][10] == pytest.approx((1.06**-7 + 1) / 2, rel=1e-3)
 
 
-def test_a_freeze_of_increases_holds_on_a_path_of_inflation():
-    freeze = {"experience": {"years": 5, "economy": {"pension_increases": 0.0}}}
+@pytest.mark.parametrize("held", [0.0, 0.025])
+def test_a_stated_rate_of_increase_holds_on_a_path_of_inflation(held):
+    freeze = {"experience": {"years": 5, "economy": {"pension_increases": held}}}
     result = popfund.simulate(plan(freeze | path(8, inflation=0.04)))
-    np.testing.assert_allclose(result.pension_increase["mean"], [0.0] * 5 + [0.04] * 3, atol=1e-12)
+    np.testing.assert_allclose(result.pension_increase["mean"], [held] * 5 + [0.04] * 3, atol=1e-12)
     assert result.path_error < 0.005
 
 
