@@ -113,11 +113,8 @@ def stress_over(plan: Contents, periods: list[tuple[int, Contents]]) -> Stress:
 
 def _pattern(plan: Contents) -> tuple[object, ...]:
     entrants = plan.settings.entrants
-    function = entrants.function and (
-        entrants.function,
-        entrants.salary,
-        *sorted(entrants.parameters.items()),
-    )
+    parameters = sorted(entrants.parameters.items())
+    function = entrants.function and (entrants.function, entrants.salary, *parameters)
     return entrants.pattern, entrants.table and entrants.table.leaves(), function
 
 
@@ -167,11 +164,8 @@ def _with_stated_rates(actual: Contents, spells: list[ExperiencePeriod]) -> tupl
         above = ancestry(groups, group)
         stated = [spell.economy for spell in spells]
         for spell in spells:
-            stated += [
-                keys.get("economy", {})
-                for name, keys in spell.groups.items()
-                if ancestry(groups, name) <= above
-            ]
+            reaching = [name for name in spell.groups if ancestry(groups, name) <= above]
+            stated += [spell.groups[name].get("economy", {}) for name in reaching]
         if values := [float(economy[rate]) for economy in stated if rate in economy]:
             if ("economy", rate) in dict(left_to_rules(every[group])):
                 every[group] = with_value(every[group], ("economy", rate), values[-1])

@@ -78,7 +78,7 @@ def test_estimates_where_a_groups_key_would_override_a_crossing():
     members = {"age": [70.0] * 4, "pension": [1e4, 2e4, 3e4, 4e4], "group": ["", "t", "s", "t / s"]}
     groups = {
         "t": {"dimension": "tier", "benefit": {"increases": {"inflation_share": 0.5}}},
-        "s": {"dimension": "job", "benefit": {"increases": {"cap": 0.03}}},
+        "s": {"dimension": "job", "benefit": {"increases": {"cap": 0.05}}},
     }
     crossed = plan({"members.actives": None, "members.pensioners": members, "groups": groups, "policy": None})
     for effect in popfund.sensitivity(crossed).effects:

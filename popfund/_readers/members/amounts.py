@@ -168,11 +168,8 @@ def _periods_by_row(table: Table, name: str, each: np.ndarray, needed: Mask) -> 
         explained = verdict == "by period" and len(np.unique(periods[paid])) > 1
         if verdict == "yearly" or not (explained or evidence.frequencies(table, place, coded=False)):
             continue
-        taken = (
-            verdict == "by period"
-            and evidence.frequencies(table, place, coded=False)
-            and not np.isnan(periods[paid]).any()
-        )
+        has_periods = verdict == "by period" and evidence.frequencies(table, place, coded=False)
+        taken = has_periods and not np.isnan(periods[paid]).any()
         naming = setting("columns", {**table.settings.columns, "frequency": table.reference(place)})
         text = (
             f"it {'is taken as' if taken else 'could be'} the period that each {name} is for. Set {naming} "

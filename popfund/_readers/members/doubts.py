@@ -188,12 +188,8 @@ def _dates_of_leaving(column: Unused) -> str | None:
         recent = days >= days[past].max() - np.timedelta64(STALE_DAYS, "D")
         if re.search(r"(?:last|final).*(?:pa[iy]|work|day)", column.header) and recent[past].mean() >= 0.5:
             stale = table.rows[past & ~recent].tolist()
-            return (
-                f"shows that some members have not worked lately; leave them out, as with "
-                f"{setting('skip_rows', stale[:20])}"
-                if stale
-                else None
-            )
+            advice = f"leave them out, as with {setting('skip_rows', stale[:20])}"
+            return f"shows that some members have not worked lately; {advice}" if stale else None
         if not spoken:
             return None
     return (

@@ -147,11 +147,8 @@ def name_by_values(table: Table, forms: Iterable[str], *, mixed: bool) -> None:
             table.places.pop(name, None)
     _prefer_exact_amounts(table)
     unnamed = table.unnamed(totals=True)
-    labels = {
-        place: few_labels(table, place)
-        for place in unnamed
-        if not re.search(OTHERS, words(table.header[place]))
-    }
+    own = [place for place in unnamed if not re.search(OTHERS, words(table.header[place]))]
+    labels = {place: few_labels(table, place) for place in own}
     candidates: dict[str, list[int]] = {
         "sex": [
             place for place, texts in labels.items() if {SEXES.get(code(text)) for text in texts} == {0, 1}

@@ -101,11 +101,8 @@ def _interleaved(table: Table, across: dict[int, Band]) -> Lines:
             paid = says_pay
     under_totals = paid & np.isin(table.rows - 1, table.totals.rows)
     after_counts = np.append(False, ~paid[:-1]) & ~under_totals
-    table.reject(
-        "age",
-        paid & ~after_counts & ~under_totals,
-        "an age band, unless the line gives the pay of the line above",
-    )
+    unplaced = paid & ~after_counts & ~under_totals
+    table.reject("age", unplaced, "an age band, unless the line gives the pay of the line above")
     counts = np.flatnonzero(~paid)
     return Lines(
         counts, np.where(np.append(after_counts[1:] & paid[1:], False)[counts], counts + 1, -1), label
@@ -130,18 +127,12 @@ def read_grid(table: Table, youngest: float, *, with_pay: bool, shorten: bool) -
         filled = values[lines.counts] > 0
         uncounted = lines.pay[~filled & (lines.pay >= 0) & (values[lines.pay] > 0)]
         if len(uncounted):
-            table.warn(
-                place,
-                f"row {some(table.rows[uncounted])} has pay, but no members are counted for it",
-                "total",
-            )
+            rows_named = some(table.rows[uncounted])
+            table.warn(place, f"row {rows_named} has pay, but no members are counted for it", "total")
         line = lines.counts[filled]
         pay = values[lines.pay[filled]] if with_pay else np.zeros(len(line))
-        table.reject(
-            place,
-            _only(table, lines.pay[filled][np.isnan(pay)]),
-            "the average pay of the members counted there",
-        )
+        unpaid = _only(table, lines.pay[filled][np.isnan(pay)])
+        table.reject(place, unpaid, "the average pay of the members counted there")
         service = Span(np.full(len(table), band.low), np.full(len(table), band.high))
         service = within_a_career(table, place, _only(table, line), age, service, youngest, shorten=shorten)
         assert service.high is not None

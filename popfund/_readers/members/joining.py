@@ -14,11 +14,9 @@ def _stacked(parts: list[Members], columns: list[np.ndarray | None], filler: flo
     if all(column is None for column in columns):
         return None
     kind = next(column.dtype for column in columns if column is not None)
+    pairs = zip(parts, columns, strict=True)
     return np.concatenate(
-        [
-            np.full(len(part), filler, kind) if column is None else column
-            for part, column in zip(parts, columns, strict=True)
-        ]
+        [np.full(len(part), filler, kind) if each is None else each for part, each in pairs]
     )
 
 

@@ -56,11 +56,8 @@ def with_pay_from(members: Members, table: Table) -> Members:
     heads = np.bincount(cell_of, count, len(pay))
     if ((heads == 0) & (pay > 0)).any():
         table.warn(None, f"it has pay for bands in which {members.source} has no members", "total")
-    if (
-        "count" in table
-        and not is_grid(table)
-        and not np.allclose(table.numbers("count", 0), heads[:-1], atol=0.5)
-    ):
+    has_counts = "count" in table and not is_grid(table)
+    if has_counts and not np.allclose(table.numbers("count", 0), heads[:-1], atol=0.5):
         table.warn(None, f"its counts differ from those of {members.source}", "total")
     each = np.nan_to_num(yearly_pay(table, label, pay, heads))
     return replace(

@@ -31,11 +31,8 @@ def settled(table: Table, name: str, place: int | None, each: np.ndarray, unit: 
         return unit
     middle = _middle(each)
     least = USUAL.get(name, USUAL["pension"])
-    if (
-        "times" in unit.from_title
-        and middle * unit.multiplier > LARGE
-        and middle * unit.periods_per_year >= least
-    ):
+    scaled_too_far = "times" in unit.from_title and middle * unit.multiplier > LARGE
+    if scaled_too_far and middle * unit.periods_per_year >= least:
         text = (
             f"the title speaks of a unit of {unit.times:,.0f}, but these amounts look whole, and are taken "
             f"so; "

@@ -150,11 +150,9 @@ def _by_sex(table: Table, places: list[int], wanted: str | None) -> dict[int | N
     ):
         return {sex: place for place, sex in zip(places, sexes, strict=True) if sex is not None}
     labels = [table.headings[place].whole for place in places]
-    problem = (
-        f"`column` {wanted!r} matches {len(places)} columns"
-        if wanted
-        else "several columns could hold the rates"
-    )
+    problem = "several columns could hold the rates"
+    if wanted:
+        problem = f"`column` {wanted!r} matches {len(places)} columns"
     if len(set(labels)) < len(labels):
         name = "lives" if kind_of(table, places[0]) == "lives" else "rate"
         raise InputError(

@@ -93,12 +93,8 @@ def _upright(sheet: Sheet) -> Sheet:
     cells = pl.DataFrame(
         {str(place): [cell or None for cell in line] for place, line in enumerate(turned)}, strict=False
     ).cast(pl.String)
-    return replace(
-        sheet,
-        name=f"{sheet.name} (with its columns as rows)",
-        cells=cells,
-        rows=np.arange(1, cells.height + 1),
-    )
+    name = f"{sheet.name} (with its columns as rows)"
+    return replace(sheet, name=name, cells=cells, rows=np.arange(1, cells.height + 1))
 
 
 def history_table(source: HistoryFile, files: Files) -> Table:
@@ -148,11 +144,8 @@ def _flow_names(table: Table) -> list[str]:
         if "refunds" not in table.settings.columns:
             place = table.place("refunds")
             confirming = setting("columns", {**table.settings.columns, "refunds": table.reference(place)})
-            table.warn(
-                place,
-                f"it is taken as paid on top of the benefits; {confirming} confirms it, and `ignore_columns` "
-                f"leaves it out",
-            )
+            choices = f"{confirming} confirms it, and `ignore_columns` leaves it out"
+            table.warn(place, f"it is taken as paid on top of the benefits; {choices}")
     return [*names, "expenses"] if "expenses" in table else names
 
 
@@ -212,8 +205,5 @@ def _suspicion(table: Table, place: int) -> str | None:
     known = any(place in places for places in table.places.values())
     if known or re.search(BYSTANDERS, words(table.header[place])) or not table.is_numeric(place):
         return None
-    return (
-        "holds numbers, and could be a further cash flow"
-        if len(set(table.peek(place))) > 1 or not table.picked
-        else None
-    )
+    could_flow = len(set(table.peek(place))) > 1 or not table.picked
+    return "holds numbers, and could be a further cash flow" if could_flow else None

@@ -74,11 +74,8 @@ def _path_columns(table: Table) -> list[int]:
 
 
 def _suspicion(table: Table, place: int) -> str | None:
-    return (
-        "holds numbers"
-        if table.is_numeric(place) and not re.search(NO_RETURNS, words(table.header[place]))
-        else None
-    )
+    could_be_returns = not re.search(NO_RETURNS, words(table.header[place]))
+    return "holds numbers" if table.is_numeric(place) and could_be_returns else None
 
 
 class Range(NamedTuple):

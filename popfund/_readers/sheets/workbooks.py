@@ -47,10 +47,9 @@ def read_workbook(content: bytes, name: str, wanted: Wanted) -> Sheet:
         label = f"{name} (sheet {' and '.join(titles)})" if len(book.sheet_names) > 1 else name
         sheets = [_finished(_worksheet(book, label, title, None), content) for title in titles]
         hidden = [title for title in titles if book.load_sheet(title, n_rows=0).visible != "visible"]
+    unasked = hidden if wanted.sheet is None else []
     warnings = tuple(
-        f'{name}: sheet {title!r} is hidden, and was used; sheet = "{title}" confirms it'
-        for title in hidden
-        if wanted.sheet is None
+        f'{name}: sheet {s!r} is hidden, and was used; sheet = "{s}" confirms it' for s in unasked
     )
     return replace(sheets[0] if len(sheets) == 1 else _stacked(*sheets), warnings=warnings)
 
