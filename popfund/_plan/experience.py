@@ -1,21 +1,21 @@
 """What really happens, as a series of plans that differ from the assumed one."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
-from itertools import product
+from itertools import chain
 from typing import NamedTuple
 
 from popfund._errors import InputError, Problems
 from popfund._plan import moves
 from popfund._plan.assumptions import Decrements, Interest
 from popfund._plan.benefit import PAY_LIMITS
-from popfund._plan.groups import ancestry
+from popfund._plan.groups import BASE, ancestry
 from popfund._plan.plan import Contents, read_plan
 from popfund._plan.prices import LINKS, left_to_rules, unlike_their_rules
-from popfund._plan.schema import ExperiencePeriod
-from popfund._readers.document import overlaid, with_keys
-from popfund._readers.sections import value_at, with_value
+from popfund._plan.schema import ExperiencePeriod, Terms
+from popfund._readers.document import Document, overlaid
+from popfund._readers.sections import steps_of, value_at, with_value
 
 SECTIONS = ("economy", "decrements", "entrants", "groups")
 INTEREST = (*Interest.model_fields, "extra_force_of_interest")
@@ -53,7 +53,7 @@ def stress_of(plan: Contents) -> Stress | None:
         ]
         sets_return.append(any(spell.economy.keys() & INTEREST for spell in holding))
         with problems.gathering():
-            actual, rates = _with_stated_rates(_overridden(plan, holding), holding)
+            actual, rates = _resolved(plan, holding)
             periods.append((year, actual))
             sets_rates.append(rates)
     problems.raise_any()
@@ -118,71 +118,64 @@ def _pattern(plan: Contents) -> tuple[object, ...]:
     return entrants.pattern, entrants.table and entrants.table.leaves(), function
 
 
-def _last_stated(spells: list[ExperiencePeriod], name: str) -> float | None:
-    """A rate in [economy]. One that is not valid is refused when the period's plan is read."""
-    rate = next((spell.economy[name] for spell in reversed(spells) if name in spell.economy), None)
-    return rate if isinstance(rate, int | float) and rate > -1 else None
-
-
-def _stated_rises(plan: Contents, spells: list[ExperiencePeriod]) -> dict[str, float]:
-    """Keys that keep inflation from adding to whole rises in pay that a spell states itself."""
-    keys = {}
-    for spell, (group, terms) in product(spells, plan.terms.items()):
-        stated = spell.groups.get(group, {}).get("economy", {}) if group else spell.economy
-        if "total_pay_rises" in stated and (rises := terms.economy.total_pay_rises):
-            keys[f"groups.{group}." * bool(group) + "economy.total_pay_rises.extra_force"] = rises.extra_force
-    return keys
-
-
 def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
     document = {name: section for name, section in plan.document.items() if name != "experience"}
-    economy = plan.settings.economy
-    if (inflation := _last_stated(spells, "inflation")) is not None:
-        if economy.inflation is None:
-            raise InputError(f"{plan.label}: economy.inflation: missing; inflation cannot differ from it")
-        with _named_as_experience(plan):
-            growth = _last_stated(spells, "salary_growth")
-            pay_step = None if growth is None else growth - economy.salary_growth
-            prices = moves.inflation(inflation - economy.inflation, happens=True, pay_step=pay_step)
-            document = with_keys(document, moves.keys_for(plan, prices) | _stated_rises(plan, spells))
+    if plan.settings.economy.inflation is None and any("inflation" in spell.economy for spell in spells):
+        raise InputError(f"{plan.label}: economy.inflation: missing; inflation cannot differ from it")
     for spell in spells:
         if any("benefit" in keys for keys in spell.groups.values()):
             raise InputError(f"{plan.label}: experience.groups: only economy and decrements may differ")
         for name in spell.groups.keys() - filter(None, plan.terms):
             raise InputError(f"{plan.label}: experience.groups.{name}: the plan has no such group")
         document = overlaid(document, {name: keys for name in SECTIONS if (keys := getattr(spell, name))})
-    with _named_as_experience(plan):
-        return read_plan(document, plan.files, plan.label)
-
-
-def _with_stated_rates(actual: Contents, spells: list[ExperiencePeriod]) -> tuple[Contents, Set]:
-    """A rate that a spell states, as in a freeze, takes the place of the rule in every group under it."""
-    groups = actual.settings.groups
-    every = dict(actual.terms)
-    outright = set()
-    for group, rate in product(every, LINKS):
-        above = ancestry(groups, group)
-        stated = [spell.economy for spell in spells]
-        for spell in spells:
-            reaching = [name for name in spell.groups if ancestry(groups, name) <= above]
-            stated += [spell.groups[name].get("economy", {}) for name in reaching]
-        if values := [float(economy[rate]) for economy in stated if rate in economy]:
-            if ("economy", rate) in dict(left_to_rules(every[group])):
-                every[group] = with_value(every[group], ("economy", rate), values[-1])
-            if getattr(every[group].economy, rate) in values:
-                outright.add((group, rate))
-    return replace(actual, terms=every), frozenset(outright)
-
-
-@contextmanager
-def _named_as_experience(plan: Contents) -> Iterator[None]:
     try:
-        yield
+        return read_plan(document, plan.files, plan.label)
     except InputError as error:
-        prefix = f"{plan.label}: "
-        raise InputError(
-            *(f"{prefix}experience.{problem.removeprefix(prefix)}" for problem in error.problems)
-        ) from None
+        problems = (problem.removeprefix(f"{plan.label}: ") for problem in error.problems)
+        raise InputError(*(f"{plan.label}: experience.{problem}" for problem in problems)) from None
+
+
+def _resolved(plan: Contents, spells: list[ExperiencePeriod]) -> tuple[Contents, Set]:
+    """The plan in a period, and the linked rates that its spells say outright."""
+    actual = _overridden(plan, spells)
+    groups = plan.settings.groups
+    every = {}
+    outright: set[tuple[str, str]] = set()
+    for group, terms in actual.terms.items():
+        said = [(BASE, spell.economy) for spell in spells]
+        for name, keys in chain.from_iterable(spell.groups.items() for spell in spells):
+            if ancestry(groups, name) <= ancestry(groups, group):
+                said.append((name, keys.get("economy", {})))
+        numbers = _with_inflation(plan, group, terms, said)
+        for rate in LINKS:
+            values = [float(economy[rate]) for _, economy in said if rate in economy]
+            # As in a freeze, it takes the place of a rule. A rate that the group states itself stands.
+            by_rule = ("economy", rate) in dict(left_to_rules(terms))
+            if values and (by_rule or getattr(terms.economy, rate) in values):
+                numbers[f"economy.{rate}"] = values[-1] if by_rule else getattr(terms.economy, rate)
+                outright.add((group, rate))
+        for key, value in numbers.items():
+            terms = with_value(terms, steps_of(key), value)
+        every[group] = terms
+    return replace(actual, terms=every, settings=every[BASE]), frozenset(outright)  # type: ignore[arg-type]
+
+
+def _with_inflation(
+    plan: Contents, group: str, happens: Terms, said: list[tuple[str, Document]]
+) -> moves.Numbers:
+    """What moves with prices in one group. Pay does not, where a spell says how it moves."""
+    if not any("inflation" in economy for _, economy in said):
+        return {}
+    assumed = plan.terms[group].economy
+    pay_step = None
+    if any("salary_growth" in economy for _, economy in said):
+        pay_step = happens.economy.salary_growth - assumed.salary_growth
+    step = (happens.economy.inflation or 0.0) - (assumed.inflation or 0.0)
+    numbers = moves.inflation(step, happens=True, pay_step=pay_step)(plan.terms[group])
+    restated = [plan.terms[name].economy.total_pay_rises for name, keys in said if "total_pay_rises" in keys]
+    if happens.economy.total_pay_rises != assumed.total_pay_rises or assumed.total_pay_rises in restated:
+        numbers.pop("economy.total_pay_rises.extra_force", None)
+    return numbers
 
 
 def _unsupported(plan: Contents, actual: Contents) -> list[str]:

@@ -105,3 +105,29 @@ def test_a_freeze_reaches_a_group_with_a_rule_of_its_own():
         popfund.project(plan(freeze | groups), years=6).benefits_paid for groups in ({}, capped)
     )
     np.testing.assert_allclose(grouped, plain, rtol=1e-9)
+
+
+def test_a_groups_freeze_beside_inflation_reaches_its_crossings():
+    groups = {
+        "tier": {"dimension": "tier", "share": 1, "benefit": {"increases": {"cap": 0.03}}},
+        "job": {"dimension": "job", "share": 1, "economy": {"pension_increases": 0.024}},
+    }
+    freeze = {"groups": {"job": {"economy": {"pension_increases": 0.0}}}, "economy": {"inflation": 0.07}}
+    retired = {"members.actives": None, "policy": None}
+    crossed = popfund.project(plan(retired | {"groups": groups, "experience": freeze}), years=4)
+    level = popfund.project(plan(retired | {"benefit.increases": None}), years=4)
+    np.testing.assert_allclose(crossed.benefits_paid, level.benefits_paid, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("own", "force"), [({"extra_force": 0.01}, 0.02 + 0.01), ({"force": 0.06}, 0.06 + np.log(1.07 / 1.025))]
+)
+def test_a_group_takes_stated_rises_or_else_follows_inflation(own, force):
+    changes = {
+        "economy.total_pay_rises.force": 0.05,
+        "groups.all": {"share": 1, "economy": {"total_pay_rises": own}},
+    }
+    stress = {"experience.economy": {"inflation": 0.07, "total_pay_rises": {"force": 0.02}}}
+    stressed = popfund.project(plan(changes | stress), years=3).base_rate
+    plain = popfund.project(plan({"economy.salary_growth": np.expm1(force)}), years=3).base_rate
+    np.testing.assert_allclose(stressed, plain, rtol=1e-9)

@@ -123,7 +123,7 @@ def test_counts_and_pay_in_two_sheets_or_files(read, tmp_path):
 
     (tmp_path / "pay.csv").write_text("age,total pay\n25-29,160000\n30-34,400000\n")
     assert "members.pay_spread" in refusal(read, workbook(Data=counts), pay=tmp_path / "pay.csv")
-    spread = {"members.pay_spread": {"rises": {"force": -np.log1p(-0.05)}, "general_growth": 0.03}}
+    spread = {"members.pay_spread": {"rises": {"force": np.log(1.05)}, "general_growth": 0.03}}
     salary = read(workbook(Data=counts), more=spread, pay=tmp_path / "pay.csv").amounts["salary"]
     assert (salary[0], salary[1:] @ [3, 5], salary[2] / salary[1]) == pytest.approx(
         (4e4, 4e5, (1.05 / 1.03) ** 5)
