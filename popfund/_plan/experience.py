@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 from typing import NamedTuple
 
 from popfund._errors import InputError, Problems
@@ -15,6 +14,7 @@ from popfund._plan.plan import Contents, read_plan
 from popfund._plan.prices import LINKS, left_to_rules, unlike_their_rules
 from popfund._plan.schema import ExperiencePeriod, Terms
 from popfund._readers.document import Document, overlaid
+from popfund._readers.members.records import CROSSED
 from popfund._readers.sections import steps_of, value_at, with_value
 
 SECTIONS = ("economy", "decrements", "entrants", "groups")
@@ -138,26 +138,31 @@ def _overridden(plan: Contents, spells: list[ExperiencePeriod]) -> Contents:
 def _resolved(plan: Contents, spells: list[ExperiencePeriod]) -> tuple[Contents, Set]:
     """The plan in a period, and the linked rates that its spells say outright."""
     actual = _overridden(plan, spells)
-    groups = plan.settings.groups
     every = {}
     outright: set[tuple[str, str]] = set()
     for group, terms in actual.terms.items():
-        said = [(BASE, spell.economy) for spell in spells]
-        for name, keys in chain.from_iterable(spell.groups.items() for spell in spells):
-            if ancestry(groups, name) <= ancestry(groups, group):
-                said.append((name, keys.get("economy", {})))
+        said = _said_of(plan, group, spells)
         numbers = _with_inflation(plan, group, terms, said)
         for rate in LINKS:
-            values = [float(economy[rate]) for _, economy in said if rate in economy]
-            # As in a freeze, it takes the place of a rule. A rate that the group states itself stands.
-            by_rule = ("economy", rate) in dict(left_to_rules(terms))
-            if values and (by_rule or getattr(terms.economy, rate) in values):
+            if values := [float(economy[rate]) for _, economy in said if rate in economy]:
+                # As in a freeze, it takes the place of a rule. A rate that the group states itself stands.
+                by_rule = ("economy", rate) in dict(left_to_rules(terms))
                 numbers[f"economy.{rate}"] = values[-1] if by_rule else getattr(terms.economy, rate)
                 outright.add((group, rate))
         for key, value in numbers.items():
             terms = with_value(terms, steps_of(key), value)
         every[group] = terms
     return replace(actual, terms=every, settings=every[BASE]), frozenset(outright)  # type: ignore[arg-type]
+
+
+def _said_of(plan: Contents, group: str, spells: list[ExperiencePeriod]) -> list[tuple[str, Document]]:
+    """The spells' keys of [economy] that reach a group, and whom each names. Later ones win."""
+    groups = plan.settings.groups
+    above = ancestry(groups, group)
+    crossings = sorted(plan.terms.keys() - {BASE, *groups}, key=lambda name: (name.count(CROSSED), name))
+    names = [*above, *(name for name in crossings if ancestry(groups, name) <= above)]
+    own = [(name, spell.groups.get(name, {}).get("economy", {})) for name in names for spell in spells]
+    return [*((BASE, spell.economy) for spell in spells), *own]
 
 
 def _with_inflation(

@@ -1,5 +1,6 @@
 """Each group's terms: the plan's, changed by those of the groups that it builds on or is crossed with."""
 
+from collections.abc import KeysView
 from itertools import product
 from math import prod
 
@@ -37,15 +38,15 @@ def crossed(names: tuple[str, ...]) -> str:
     return CROSSED.join(filter(None, names))
 
 
-def ancestry(groups: dict[str, Group], name: str) -> set[str]:
-    """The groups whose keys reach those in a group, which may be crossed."""
-    ancestors = set()
-    for start in [name] if name in groups else name.split(CROSSED):
+def ancestry(groups: dict[str, Group], name: str) -> KeysView[str]:
+    """The groups whose keys reach those in a group, which may be crossed. The later ones' keys win."""
+    ancestors = []
+    for start in reversed([name] if name in groups else name.split(CROSSED)):
         group: str | None = start
         while group:
-            ancestors.add(group)
+            ancestors.append(group)
             group = groups[group].based_on
-    return ancestors
+    return dict.fromkeys(reversed(ancestors)).keys()
 
 
 def without_crossings(settings: PlanFile) -> tuple[PlanFile, dict[str, Group]]:

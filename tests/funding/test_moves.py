@@ -131,3 +131,24 @@ def test_a_group_takes_stated_rises_or_else_follows_inflation(own, force):
     stressed = popfund.project(plan(changes | stress), years=3).base_rate
     plain = popfund.project(plan({"economy.salary_growth": np.expm1(force)}), years=3).base_rate
     np.testing.assert_allclose(stressed, plain, rtol=1e-9)
+
+
+def benefits_under(groups, experience):
+    retired = {"members.actives": None, "policy": None, "groups": groups, "experience": experience}
+    return popfund.project(plan(retired), years=4).benefits_paid
+
+
+def test_a_groups_own_rate_stands_under_a_freeze_whatever_inflation_does():
+    own = {"all": {"share": 1, "economy": {"pension_increases": 0.024}}}
+    frozen = benefits_under(own, {"economy": {"inflation": 0.07, "pension_increases": 0.0}})
+    np.testing.assert_allclose(frozen, benefits_under(own, None), rtol=1e-9)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_nearest_groups_stated_rate_wins_in_whatever_order_they_are_written(order):
+    capped = {"based_on": "safety", "share": 1, "benefit": {"increases": {"cap": 0.03}}}
+    groups = {"local": {}, "safety": {"based_on": "local"}, "new": capped}
+    rates = [("local", 0.01), ("safety", 0.0)][::order]
+    stated = {"groups": {name: {"economy": {"pension_increases": rate}} for name, rate in rates}}
+    frozen = benefits_under(groups, {"economy": {"pension_increases": 0.0}})
+    np.testing.assert_allclose(benefits_under(groups, stated), frozen, rtol=1e-9)
