@@ -26,6 +26,17 @@ def measures(plan: PlanSource) -> Measures:
     notes = [] if stated.has_fund else ["the plan has no [fund], so net figures count no assets"]
     if stated.settings.members.stated:
         notes.append("the stated liabilities of inactive members do not move with the discount rate")
+    on_past_pay = any(terms.benefit.formula == "career_average" for terms in stated.terms.values())
+    if (
+        wanted.ias19
+        and on_past_pay
+        and "actives" in stated.members
+        and "accrued_pension" not in stated.holdings
+    ):
+        notes.append(
+            "the sensitivity to pay rises also moves past pay, from which career average pensions are built "
+            "here, and so may have the wrong sign; give the actives an accrued_pension column"
+        )
     if wanted.gasb67:
         notes += unused_return(stated)
     return Measures(
