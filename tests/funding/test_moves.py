@@ -158,6 +158,7 @@ def test_the_nearest_groups_stated_rate_wins_in_whatever_order_they_are_written(
 def test_the_accounts_warn_where_a_move_in_pay_rewrites_a_career_average(stated):
     member = {"age": [58.0], "service": [20.0], "salary": [6e4]} | stated
     changes = {"members.actives": member, "benefit.formula": "career_average"}
+    changes["benefit.member_contribution"] = None  # a balance is built from past pay too
     accounts = popfund.measures(plan(changes | {"measures.ias19.discount_rate": 0.05}))
     rewritten = abs(accounts.ias19["sensitivities"]["salary_growth"]["up"]) > 1
     assert any("moves past pay" in warning for warning in accounts.warnings) == rewritten == (not stated)
